@@ -1,0 +1,1 @@
+"""Robust sparse coding, with widgets that show why it works."""

@@ -1,0 +1,1 @@
+"""Losses, scales, selection rules, the pursuit loop and its compiled twin."""

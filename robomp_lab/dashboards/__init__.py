@@ -1,0 +1,1 @@
+"""The dashboards of robomp_lab."""

@@ -1,0 +1,1 @@
+"""Dictionaries, noise models, synthetic problems, data sets and files."""

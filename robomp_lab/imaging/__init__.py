@@ -1,0 +1,1 @@
+"""The imaging of robomp_lab."""
