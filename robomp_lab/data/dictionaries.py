@@ -1,0 +1,125 @@
+"""Dictionaries whose columns are atoms: random, cosine, and spikes plus cosines."""
+
+import math
+
+import numpy as np
+
+from robomp_lab.data._checks import choice, whole
+
+#: The names that `by_name` takes, with a label for each.
+DICTIONARIES = {
+    "gaussian": "Gaussian",
+    "dct": "Overcomplete DCT",
+    "dct2": "Overcomplete 2-D DCT",
+    "spikes-cosines": "Spikes and cosines",
+}
+ALGEBRAS = ("real", "complex", "quaternion")
+
+
+def gaussian(
+    m: int, n: int, *, seed: int = 0, unit_norm: bool = True, algebra: str = "real"
+) -> np.ndarray:
+    """Draw a dictionary of independent standard normal entries.
+
+    Parameters
+    ----------
+    m, n : int
+        Length and number of the atoms. Raising `n` keeps the atoms already drawn.
+    seed : int
+        Selects the draw.
+    unit_norm : bool
+        Scale every atom to norm 1. Otherwise each real component has variance 1.
+    algebra : {"real", "complex", "quaternion"}
+        The kind of number in each entry.
+
+    Returns
+    -------
+    ndarray of shape (m, n), or (m, n, 4) for quaternions
+    """
+    m, n = whole("m", m, 1), whole("n", n, 1)
+    parts = 2 ** ALGEBRAS.index(choice("algebra", algebra, ALGEBRAS))
+    atoms = np.random.default_rng(whole("seed", seed, 0)).standard_normal((n, m, parts))
+    if unit_norm:
+        atoms /= np.sqrt(np.einsum("nmp,nmp->n", atoms, atoms))[:, None, None]
+    D = np.ascontiguousarray(atoms.transpose(1, 0, 2))
+    if algebra == "quaternion":
+        return D
+    return (D.view(complex) if algebra == "complex" else D)[..., 0]
+
+
+def dct(m: int, n: int) -> np.ndarray:
+    """Build `n` cosines of length `m`, from the constant up to the highest frequency.
+
+    Atoms have norm 1 and, but for the first, mean 0. With ``n == m`` this is the orthonormal
+    DCT-II basis.
+
+    Returns
+    -------
+    ndarray of shape (m, n)
+    """
+    return _cosines(np.arange(whole("m", m, 2)) + 0.5, whole("n", n, 1))
+
+
+def dct2(patch_size: int = 8, frequencies: int = 16) -> np.ndarray:
+    """Build Elad and Aharon's (2006) separable cosine dictionary for square patches.
+
+    Atoms have norm 1 and, but for the first, mean 0. The defaults give their 64 x 256 dictionary.
+
+    Parameters
+    ----------
+    patch_size : int
+        Side of a patch, in pixels.
+    frequencies : int
+        Number of frequencies along each axis.
+
+    Returns
+    -------
+    ndarray of shape (patch_size ** 2, frequencies ** 2)
+        Column ``i * frequencies + j`` is a patch, flattened by rows, of vertical frequency ``i``
+        and horizontal frequency ``j``.
+    """
+    positions = np.arange(whole("patch_size", patch_size, 2))
+    side = _cosines(positions, whole("frequencies", frequencies, 1))
+    return np.kron(side, side)
+
+
+def spikes_cosines(m: int, n: int | None = None) -> np.ndarray:
+    """Build `m` spikes followed by ``n - m`` cosines; by default, two orthonormal bases.
+
+    Returns
+    -------
+    ndarray of shape (m, n)
+    """
+    m = whole("m", m, 2)
+    n = 2 * m if n is None else whole("n", n, 1)
+    if n <= m:
+        raise ValueError(f"spikes and cosines need more atoms than samples, got n={n} and m={m}")
+    return np.hstack([np.eye(m), dct(m, n - m)])
+
+
+def by_name(name: str, m: int, n: int, *, seed: int = 0) -> np.ndarray:
+    """Build a real dictionary of unit-norm atoms from its name in `DICTIONARIES`.
+
+    For ``"dct2"``, `m` and `n` must be squares. Only ``"gaussian"`` depends on `seed`.
+
+    Returns
+    -------
+    ndarray of shape (m, n)
+    """
+    choice("dictionary", name, DICTIONARIES)
+    m, n = whole("m", m, 1), whole("n", n, 1)
+    if name == "gaussian":
+        return gaussian(m, n, seed=seed)
+    if name == "dct":
+        return dct(m, n)
+    if name == "spikes-cosines":
+        return spikes_cosines(m, n)
+    if math.isqrt(m) ** 2 != m or math.isqrt(n) ** 2 != n:
+        raise ValueError(f"dct2 needs square m and n, such as 64 and 256; got {m} and {n}")
+    return dct2(math.isqrt(m), math.isqrt(n))
+
+
+def _cosines(positions: np.ndarray, n: int) -> np.ndarray:
+    atoms = np.cos(np.outer(positions, np.arange(n)) * np.pi / n)
+    atoms[:, 1:] -= atoms[:, 1:].mean(axis=0)
+    return atoms / np.linalg.norm(atoms, axis=0)
