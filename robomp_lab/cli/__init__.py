@@ -1,1 +1,1 @@
-"""The cli of robomp_lab."""
+"""The ``robomp-lab`` command: one module per subcommand, and the course server."""

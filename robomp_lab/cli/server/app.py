@@ -1,0 +1,88 @@
+"""The course's web application: the parts of Voila that a dashboard needs, and no others."""
+
+import logging
+import math
+from typing import Any
+
+from jupyter_server.base.handlers import FileFindHandler
+from tornado import web
+from voila.app import Voila
+from voila.configuration import VoilaConfiguration
+from voila.shutdown_kernel_handler import VoilaShutdownKernelHandler
+from voila.tornado.contentshandler import VoilaContentsHandler
+from voila.tornado.handler import TornadoVoilaHandler
+from voila.tornado.treehandler import TornadoVoilaTreeHandler
+
+from robomp_lab.cli.server.classroom import Classroom, OwnPythonOnly
+from robomp_lab.cli.server.config import course_config
+from robomp_lab.cli.server.handlers import Home, Leave, Lesson, Page
+from robomp_lab.cli.server.options import Options
+
+# All that a page may say to its kernel. Nothing here runs, completes or inspects code.
+WIDGET_MESSAGES = [
+    "comm_open",
+    "comm_msg",
+    "comm_close",
+    "comm_info_request",
+    "kernel_info_request",
+]
+
+REPLACED = {TornadoVoilaHandler: Lesson, VoilaShutdownKernelHandler: Leave}
+REMOVED = (TornadoVoilaTreeHandler, VoilaContentsHandler)
+
+
+def make_app(options: Options, connection_dir: str) -> web.Application:
+    """Return the application; its ``kernel_manager`` setting is the `Classroom`."""
+    voila = _configure(options, connection_dir)
+    settings = voila.init_settings()
+    settings["kernel_manager"].allowed_message_types = WIDGET_MESSAGES
+    settings.update(
+        voila.config.ServerApp.tornado_settings,
+        # With no token, the Host header is what keeps other sites away from a private server.
+        allow_remote_access=options.shared,
+        allow_unauthenticated_access=True,  # scripts and styles; pages and kernels check
+        compress_response=options.shared,
+        default_handler_class=Page,
+        login_url=options.prefix,
+        log_function=lambda handler: None,
+    )
+    routes: list[Any] = [(f"{options.prefix}?", Home)]
+    login = [handler for _, handler in voila.identity_provider.get_handlers()]
+    for pattern, handler, *arguments in voila.init_handlers():
+        if handler is FileFindHandler:
+            # The extensions' files have their hash in their name, so a browser may keep them.
+            arguments[0]["no_cache_paths"] = []
+        if handler not in (*REMOVED, *login):
+            routes.append((pattern, REPLACED.get(handler, handler), *arguments))
+    return web.Application(routes, **settings)
+
+
+def _configure(options: Options, connection_dir: str) -> Voila:
+    """Set Voila up from `options` alone: the user's own Voila settings must not open it up."""
+    folder = str(options.notebooks.resolve())
+    idle_seconds = math.ceil(60 * options.idle_minutes)
+    config = course_config()
+    config.VoilaConfiguration.update(
+        multi_kernel_manager_class=Classroom,
+        kernel_spec_manager_class=OwnPythonOnly,
+        show_tracebacks=not options.shared,
+    )
+    config.VoilaExecutor.cell_error_instruction = "The server's terminal has the reason."
+    config.Classroom.update(
+        seats=options.max_students,
+        cull_idle_timeout=idle_seconds,
+        cull_interval=min(max(idle_seconds // 4, 1), 30),
+        cull_connected=True,
+        buffer_offline_messages=True,
+    )
+    voila = Voila(
+        config=config,
+        root_dir=folder,
+        base_url=options.prefix,
+        token=options.required_token,
+        connection_dir=connection_dir,
+        log_level=logging.WARNING,
+    )
+    voila.voila_configuration = VoilaConfiguration(parent=voila)
+    voila.setup_template_dirs()
+    return voila

@@ -1,0 +1,87 @@
+"""One kernel for each open page: who gets one, and when it is taken back."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
+from traitlets import Integer, default
+
+# Seconds that a kernel waits for its page: to load the scripts, and to return after a break.
+FIRST_CONTACT = 60
+RECONNECTION = 8
+
+
+class OwnPythonOnly(KernelSpecManager):
+    """Offers the Python that runs the server, whatever other kernels the user has installed."""
+
+    @default("kernel_dirs")
+    def _no_folders(self) -> list[str]:
+        return []
+
+
+class Classroom(AsyncMappingKernelManager):
+    """A kernel manager with a fixed number of seats, which stops kernels whose page has gone."""
+
+    seats = Integer(1, help="The most kernels at once.").tag(config=True)
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self._arriving = 0
+        self._seated: set[str] = set()
+        self._sockets: Counter[str] = Counter()
+        self._dismissals: dict[str, asyncio.Task[None]] = {}
+
+    @property
+    def full(self) -> bool:
+        """Whether every seat is taken."""
+        self._seated.intersection_update(self.list_kernel_ids())  # some were culled, or died
+        return len(self._seated) + self._arriving >= self.seats
+
+    @contextmanager
+    def admit(self) -> Iterator[str]:
+        """Hold a seat while a page is made, and give the id for its kernel."""
+        kernel_id = self.new_kernel_id()
+        self._arriving += 1
+        try:
+            yield kernel_id
+        finally:
+            self._arriving -= 1
+            self._seated.add(kernel_id)
+            self.dismiss(kernel_id, after=FIRST_CONTACT)
+
+    def dismiss(self, kernel_id: str, after: float = 0) -> None:
+        """Stop a kernel in `after` seconds, unless its page connects before then."""
+        if kernel_id in self._seated:
+            self._reprieve(kernel_id)
+            self._dismissals[kernel_id] = asyncio.create_task(self._stop(kernel_id, after))
+
+    def notify_connect(self, kernel_id: str) -> None:
+        """Keep the kernel of a page that has connected."""
+        super().notify_connect(kernel_id)
+        self._sockets[kernel_id] += 1
+        self._reprieve(kernel_id)
+
+    def notify_disconnect(self, kernel_id: str) -> None:
+        """Start the countdown for a kernel that has lost its page."""
+        super().notify_disconnect(kernel_id)
+        self._sockets -= Counter([kernel_id])
+        if kernel_id not in self._sockets and kernel_id not in self._dismissals:
+            self.dismiss(kernel_id, after=RECONNECTION)
+
+    def _reprieve(self, kernel_id: str) -> None:
+        if kernel_id in self._seated and kernel_id in self._dismissals:
+            self._dismissals.pop(kernel_id).cancel()
+
+    async def _stop(self, kernel_id: str, after: float) -> None:
+        await asyncio.sleep(after)
+        self._seated.discard(kernel_id)
+        try:
+            if kernel_id in self:
+                # A dashboard has nothing to save, and a busy one would be slow to leave.
+                await self.shutdown_kernel(kernel_id, now=True)
+        finally:
+            del self._dismissals[kernel_id]

@@ -1,0 +1,50 @@
+"""Jupyter settings that ``serve``, ``lab`` and Binder have in common."""
+
+import os
+from pathlib import Path
+
+from nbformat import NotebookNode
+from tornado.web import RequestHandler
+from traitlets.config import Config
+
+# A Jupyter data folder. The page template is under nbconvert/, where Voila looks too, because a
+# folder named voila/ would hide Voila's own themes.
+SHARE = Path(__file__).parent / "share"
+
+# An oversized message is dropped in silence, so a file well past the limit must still arrive and
+# be refused in words.
+MAX_MESSAGE_BYTES = 200 * 2**20
+
+
+def course_config() -> Config:
+    """Return the settings, having put the course's page template on Jupyter's search path."""
+    others = os.environ.get("JUPYTER_PATH", "").split(os.pathsep)
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, dict.fromkeys([str(SHARE), *others])))
+    config = Config()
+    config.VoilaConfiguration.update(
+        template="robomp",
+        allow_template_override="NO",
+        prelaunch_hook=_prepare_page,
+    )
+    config.VoilaExecutor.startup_timeout = 300  # a whole class may arrive in the same second
+    config.ServerApp.tornado_settings = {"websocket_max_message_size": MAX_MESSAGE_BYTES}
+    # The rate limits guard against runaway printing, but drop widget updates just the same.
+    config.ZMQChannelsWebsocketConnection.limit_rate = False
+    # A restarted kernel has none of the page's widgets: let it go, so that the page can say so.
+    config.KernelRestarter.restart_limit = 0
+    return config
+
+
+def _prepare_page(request: RequestHandler, notebook: NotebookNode, cwd: str) -> NotebookNode:
+    # Reading the token sets its cookie, without which a closing tab cannot stop its kernel.
+    _ = request.xsrf_token
+    headings = (
+        line.removeprefix("# ").strip()
+        for cell in notebook.cells
+        if cell.cell_type == "markdown"
+        for line in cell.source.splitlines()
+        if line.startswith("# ")
+    )
+    if title := next(headings, None):
+        notebook.metadata.setdefault("title", title)
+    return notebook

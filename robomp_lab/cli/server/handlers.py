@@ -1,0 +1,147 @@
+"""The pages and requests that the course server adds to Voila's."""
+
+import asyncio
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from jupyter_server.base.handlers import APIHandler, JupyterHandler
+from tornado import web
+from tornado.template import Template
+from voila.tornado.handler import TornadoVoilaHandler
+
+from robomp_lab.cli.server.classroom import Classroom
+from robomp_lab.cli.server.course import INDEX
+
+RETRY_SECONDS = 10
+RENDER_SECONDS = 600
+# A reload asks for a seat in the same instant as it gives one up.
+HANDOVER_SECONDS = 1
+
+NOTICES = {
+    403: ("This course needs its link", "Open the link that you were given, or enter its token."),
+    404: ("There is no such page", "The address may be mistyped, or the lesson renamed."),
+    503: (
+        "The class is full for the moment",
+        "Every seat is taken, sorry. If you have the course open in another tab, close that one. "
+        "This page lets you in by itself as soon as a seat is free.",
+    ),
+}
+FAILURE = ("This page could not be made", "The terminal that runs the server has the reason.")
+
+
+@cache
+def _notice_template() -> Template:
+    return Template(Path(__file__).with_name("notice.html").read_text(encoding="utf-8"))
+
+
+class Page(JupyterHandler):
+    """A handler whose errors are pages in plain words. By itself, the answer to a wrong address."""
+
+    def get(self, *args: Any) -> Any:
+        """Answer that there is no such page."""
+        raise web.HTTPError(404)
+
+    def write_error(self, status_code: int, **kwargs: Any) -> None:
+        """Explain an error to a student."""
+        if status_code == 503:
+            self.set_header("Retry-After", RETRY_SECONDS)
+        self.notice(*NOTICES.get(status_code, FAILURE))
+
+    def notice(self, title: str, text: str, links: dict[str, str] | None = None) -> None:
+        """Finish with a small page that needs no kernel."""
+        page = _notice_template().generate(
+            title=title,
+            text=text,
+            links=links or {},
+            status=self.get_status(),
+            home=self.base_url,
+            retry=RETRY_SECONDS,
+        )
+        self.finish(page)
+
+    def require_token(self) -> None:
+        """Turn away a visitor who has not shown the token."""
+        if not self.current_user:
+            raise web.HTTPError(403)
+
+
+class Home(Page):
+    """Leads to the course index, or lists the notebooks of a folder that has none."""
+
+    def get(self, *args: Any) -> None:
+        """Redirect to the index."""
+        self.require_token()
+        folder = Path(self.contents_manager.root_dir)
+        lessons = f"{self.base_url}voila/render/"
+        if (folder / INDEX).is_file():
+            self.redirect(f"{lessons}{INDEX}?{self.request.query}".rstrip("?"))
+        else:
+            paths = sorted(folder.glob("*.ipynb"))
+            self.notice("Notebooks", "", {path.stem: lessons + quote(path.name) for path in paths})
+
+
+class _Seat:
+    """The classroom as one page sees it: Voila does not say which kernel it started."""
+
+    def __init__(self, classroom: Classroom, kernel_id: str) -> None:
+        self._classroom = classroom
+        self._kernel_id = kernel_id
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._classroom, name)
+
+    async def start_kernel(self, **kwargs: Any) -> str:
+        return await self._classroom.start_kernel(
+            kernel_id=self._kernel_id,
+            # Thirty kernels would queue for the lock on one history file.
+            extra_arguments=["--HistoryManager.enabled=False"],
+            **kwargs,
+        )
+
+
+class Lesson(Page, TornadoVoilaHandler):
+    """Renders a notebook for a student, if there is a seat."""
+
+    _seat: _Seat
+    _abandoned = False
+
+    @property
+    def kernel_manager(self) -> Any:
+        """What Voila starts this page's kernel with."""
+        return self._seat
+
+    async def get(self, path: str) -> None:  # type: ignore[override]
+        """Stream the page."""
+        self.require_token()
+        if not path.endswith(".ipynb"):
+            self.redirect_to_file(quote(path))
+            return
+        classroom: Classroom = self.settings["kernel_manager"]
+        if classroom.full:
+            await asyncio.sleep(HANDOVER_SECONDS)
+        if classroom.full:
+            raise web.HTTPError(503)
+        with classroom.admit() as kernel_id:
+            self._seat = _Seat(classroom, kernel_id)
+            async with asyncio.timeout(RENDER_SECONDS):
+                await TornadoVoilaHandler.get(self, path)
+        if self._abandoned:
+            classroom.dismiss(kernel_id)
+
+    def on_connection_close(self) -> None:
+        """Note that the tab was closed while its page was being made."""
+        self._abandoned = True
+        super().on_connection_close()
+
+
+class Leave(APIHandler):
+    """Takes the message that a page sends as it closes."""
+
+    @web.authenticated
+    def post(self, kernel_id: str) -> None:
+        """Free the page's seat."""
+        self.settings["kernel_manager"].dismiss(kernel_id)
+        self.set_status(204)
+        self.finish()

@@ -1,0 +1,81 @@
+"""Starting and stopping a server."""
+
+import asyncio
+import os
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import webbrowser
+
+from robomp_lab.cli.server.network import listen
+from robomp_lab.cli.server.options import DEFAULT_PORT, Options
+
+# The solver spreads signals over its own threads; a BLAS pool in each kernel only gets in the way.
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+SOLVER_THREADS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "LOKY_MAX_CPU_COUNT")
+STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+def prepare() -> None:
+    """Do what any server does first: start compiling the solver, and spare Jupyter an import."""
+    # jsonschema spends seconds building this optional parser, for a format that Jupyter never uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+
+
+def serve(options: Options, *, open_browser: bool) -> None:
+    """Serve the course until a signal says to stop, and leave no kernel behind."""
+    with listen(options.host, options.port, DEFAULT_PORT) as listener:
+        prepare()
+        os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
+        if options.solver_threads:
+            os.environ.update(dict.fromkeys(SOLVER_THREADS, str(options.solver_threads)))
+        # ZeroMQ needs a selector loop, which is not the default on Windows.
+        with (
+            tempfile.TemporaryDirectory(prefix="robomp-lab-") as connection_dir,
+            asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+        ):
+            runner.run(_serve(options, listener, connection_dir, open_browser))
+    print("The server has stopped.", flush=True)
+
+
+async def _serve(
+    options: Options, listener: socket.socket, connection_dir: str, open_browser: bool
+) -> None:
+    from tornado.httpserver import HTTPServer
+
+    from robomp_lab.cli.server.app import make_app
+
+    stopped = _stop_on_signal()
+    app = make_app(options, connection_dir)
+    server = HTTPServer(app, max_buffer_size=app.settings["websocket_max_message_size"])
+    listener.setblocking(False)
+    server.add_socket(listener)
+    port = listener.getsockname()[1]
+    print(options.welcome(port), flush=True)
+    if open_browser:
+        # Some browsers do not return until they are closed.
+        threading.Thread(target=webbrowser.open, args=[options.link(port)], daemon=True).start()
+    try:
+        await stopped.wait()
+    finally:
+        server.stop()
+        await server.close_all_connections()
+        await app.settings["kernel_manager"].shutdown_all(now=True)
+
+
+def _stop_on_signal() -> asyncio.Event:
+    stopped = asyncio.Event()
+    loop = asyncio.get_running_loop()
+
+    def stop(*_: object) -> None:
+        if not stopped.is_set():
+            loop.call_soon_threadsafe(stopped.set)
+
+    for name in STOP_SIGNALS:
+        number = getattr(signal, name, None)
+        # Under nohup, a hang-up is meant to be ignored.
+        if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
+            signal.signal(number, stop)
+    return stopped

@@ -1,0 +1,86 @@
+"""What the teacher chose for a server, checked, and what follows from it."""
+
+import math
+import re
+import secrets
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from urllib.parse import urlencode
+
+from robomp_lab.cli.server.network import LOOPBACK, is_loopback, link_host
+
+DEFAULT_PORT = 8866
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of ``robomp-lab serve``.
+
+    `token` is the text to require, True for a random one, False for none, or None to require a
+    random one unless `host` is a loopback address.
+    """
+
+    notebooks: Path
+    host: str = LOOPBACK
+    port: int | None = None
+    base_url: str = "/"
+    token: str | bool | None = None
+    max_students: int = 40
+    idle_minutes: float = 60
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        if not any(self.notebooks.glob("*.ipynb")):
+            raise ValueError(f"--notebooks is {self.notebooks}; it must be a folder of notebooks")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*/", self.prefix, re.ASCII):
+            raise ValueError(
+                f"--base-url is {self.base_url!r}; it must be a plain path, such as /course/"
+            )
+        if isinstance(self.token, str) and not self.token.strip():
+            raise ValueError("--token is empty; give some text, or use --no-token")
+        if self.max_students < 1:
+            raise ValueError(f"--max-students is {self.max_students}; it must be at least 1")
+        if not 0 <= self.idle_minutes < math.inf:
+            raise ValueError(f"--idle-minutes is {self.idle_minutes}; it must be 0 or more")
+        if self.threads is not None and self.threads < 1:
+            raise ValueError(f"--threads is {self.threads}; it must be at least 1")
+
+    @property
+    def prefix(self) -> str:
+        """The base URL, with a slash at each end."""
+        path = self.base_url.strip("/")
+        return f"/{path}/" if path else "/"
+
+    @property
+    def shared(self) -> bool:
+        """Whether others are expected: off loopback, or behind a proxy with a choice of token."""
+        return not is_loopback(self.host) or self.token is not None
+
+    @cached_property
+    def required_token(self) -> str:
+        """The token that visitors must bring; empty if there is none."""
+        if isinstance(self.token, str):
+            return self.token.strip()
+        return secrets.token_urlsafe(18) if self.shared and self.token is not False else ""
+
+    @property
+    def solver_threads(self) -> int | None:
+        """The most threads that one student's solver may use; None for every core."""
+        return self.threads or (1 if self.shared else None)
+
+    def link(self, port: int) -> str:
+        """Return the address that opens the course."""
+        query = f"?{urlencode({'token': self.required_token})}" if self.required_token else ""
+        return f"http://{link_host(self.host)}:{port}{self.prefix}{query}"
+
+    def welcome(self, port: int) -> str:
+        """Return what the server prints once it is ready."""
+        if not self.shared:
+            return f"The course is at {self.link(port)}\nCtrl-C stops the server."
+        admitted = "has this link" if self.required_token else "can reach this address"
+        return (
+            f"Share this link with the class: {self.link(port)}\n"
+            f"Anyone who {admitted} can join, up to {self.max_students} at once.\n"
+            "Ctrl-C stops the server."
+        )

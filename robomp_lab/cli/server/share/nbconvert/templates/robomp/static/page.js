@@ -1,0 +1,119 @@
+// What a course page does besides showing its notebook: it reports progress while it loads, keeps
+// the address in step with the dashboard, and says so when its kernel has gone.
+(() => {
+  "use strict";
+
+  const POLL_MS = 4000;
+  const DRAWING_MS = 20000;
+  const ADDRESS_MS = 250; // browsers limit how often the address may change
+  const byId = (id) => document.getElementById(id);
+  const theme = new URLSearchParams(location.search).get("theme");
+
+  // The address
+
+  function addressWith(query, wantedTheme = theme) {
+    const address = new URL(location.href);
+    const parts = query.split("&").filter((part) => part && !/^(token|theme)=/.test(part));
+    if (wantedTheme) parts.push(`theme=${encodeURIComponent(wantedTheme)}`);
+    address.search = parts.join("&");
+    return address.href;
+  }
+
+  function followState() {
+    const holder = document.querySelector("[data-robomp-query]");
+    const query = holder ? holder.dataset.robompQuery : location.search.slice(1);
+    const address = addressWith(query);
+    if (address !== location.href) history.replaceState(null, "", address);
+    byId("robomp-theme").href = addressWith(query, theme === "dark" ? "light" : "dark");
+  }
+
+  function carryTheme(event) {
+    const link = event.target.closest?.("#rendered_cells a[href]");
+    if (!theme || !link || link.origin !== location.origin) return;
+    const address = new URL(link.href);
+    if (address.pathname.endsWith(".ipynb") && !address.searchParams.has("theme")) {
+      link.search += `${link.search ? "&" : ""}theme=${encodeURIComponent(theme)}`;
+    }
+  }
+
+  followState();
+  setInterval(followState, ADDRESS_MS);
+  for (const type of ["click", "auxclick"]) document.addEventListener(type, carryTheme, true);
+
+  // The loading screen. Voila calls the three voila_ functions.
+
+  const started = Date.now();
+  const step = (text) => byId("robomp-loading-step")?.replaceChildren(text);
+  const clock = setInterval(() => {
+    const seconds = Math.round((Date.now() - started) / 1000);
+    if (seconds >= 3) byId("robomp-loading-time").textContent = ` (${seconds} s)`;
+  }, 1000);
+
+  function drawn() {
+    const outputs = document.querySelectorAll('script[type$="voila.cell-output+json"]');
+    const shown = (script) => script.parentElement.querySelector(".jp-OutputArea-output");
+    const waiting = [...document.querySelectorAll(".jp-OutputArea-output")].some(
+      (output) => output.textContent === "Loading widget...",
+    );
+    return window.themeLoaded && [...outputs].every(shown) && !waiting;
+  }
+
+  window.voila_heartbeat = () => {};
+  window.voila_process = (cell, cells) => step(`Running the notebook: cell ${cell} of ${cells}`);
+  window.voila_finish = () => {
+    step("Drawing the page");
+    watchKernel(JSON.parse(byId("jupyter-config-data").textContent));
+    const giveUp = Date.now() + DRAWING_MS;
+    const check = setInterval(() => {
+      if (!drawn() && !(window.themeLoaded && Date.now() > giveUp)) return;
+      clearInterval(check);
+      clearInterval(clock);
+      byId("robomp-loading").remove();
+    }, 50);
+  };
+
+  // The kernel
+
+  function tell(text) {
+    byId("robomp-lost").firstElementChild.textContent = text;
+    byId("robomp-lost").hidden = !text;
+  }
+
+  function watchKernel({ baseUrl, kernelId }) {
+    let leaving = false;
+    addEventListener("pagehide", () => {
+      leaving = true;
+      // Voila says the same, but only once its scripts have loaded.
+      if (window.jupyterapp) return;
+      const form = new FormData();
+      form.append("_xsrf", document.cookie.match(/\b_xsrf=([^;]*)/)?.[1] ?? "");
+      navigator.sendBeacon(`${baseUrl}voila/api/shutdown/${kernelId}`, form);
+    });
+    // A page restored by the Back button has no kernel any more.
+    addEventListener("pageshow", (event) => event.persisted && location.reload());
+    addEventListener("beforeunload", () => (leaving = true));
+
+    const poll = setInterval(async () => {
+      const reply = await fetch(`${baseUrl}api/kernels/${kernelId}?no_track_activity=1`, {
+        cache: "no-store",
+      }).catch(() => null);
+      if (leaving) {
+        leaving = false; // if the page is still here at the next poll, it did not leave after all
+      } else if (reply?.ok) {
+        tell("");
+      } else if (reply?.status === 404 || reply?.status === 403) {
+        clearInterval(poll);
+        tell("This page's session has ended. Reload to carry on with the same settings.");
+      } else {
+        tell("The server is not answering. When it is back, reload to carry on with the same settings.");
+      }
+    }, POLL_MS);
+  }
+
+  byId("robomp-lost").lastElementChild.addEventListener("click", () => location.reload());
+  addEventListener("DOMContentLoaded", () => {
+    if (!document.querySelector(`script[src$="/voila.js"]`)) {
+      tell("The connection broke while this page was loading.");
+    }
+  });
+})();

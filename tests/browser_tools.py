@@ -1,0 +1,311 @@
+"""Drive the course in a real browser: Chromium, the two servers, and an open notebook."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import nbformat
+import psutil
+from playwright.sync_api import expect
+
+SCREENSHOTS = Path(__file__).resolve().parents[1] / "screenshots"
+LAPTOP = (1366, 768)
+PATIENCE = 120  # seconds; only a failing test waits this long
+CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
+CHROMIUM_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+]
+
+# Resolves once nothing is busy and the page has not changed for `quiet` milliseconds.
+SETTLED = """([quiet, patience]) => new Promise((resolve, reject) => {
+  const started = performance.now();
+  let changed = started;
+  const observer = new MutationObserver(() => { changed = performance.now(); });
+  observer.observe(document.querySelector("#rendered_cells, .jp-NotebookPanel-notebook"),
+    {subtree: true, childList: true, attributes: true, characterData: true});
+  const timer = setInterval(() => {
+    const now = performance.now();
+    const lab = window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel;
+    const busy = [...document.querySelectorAll('.robomp-busy, [aria-busy="true"]')];
+    if (busy.some((node) => node.checkVisibility()) || lab?.status === "busy") changed = now;
+    if (now - changed < quiet && now - started < patience) return;
+    clearInterval(timer);
+    observer.disconnect();
+    now - changed >= quiet ? resolve() : reject(new Error("the page never came to rest"));
+  }, 40);
+})"""
+
+expect.set_options(timeout=1000 * PATIENCE)
+
+
+def wait_until(condition, what, patience=PATIENCE):
+    """Return the first true value of `condition()`; fail, naming `what`, if none comes."""
+    deadline = time.monotonic() + patience
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited {patience} s for {what}"
+        time.sleep(0.05)
+    return value
+
+
+def find_chromium(playwright):
+    """Return the browser in ROBOMP_CHROMIUM, or one on PATH, or Playwright's own, installing it."""
+    if setting := os.environ.get("ROBOMP_CHROMIUM"):
+        if not (found := shutil.which(setting)):
+            raise RuntimeError(f"ROBOMP_CHROMIUM is {setting!r}, which is not a program")
+        return found
+    if found := next(filter(None, map(shutil.which, CHROMIUM_NAMES)), None):
+        return found
+    own = playwright.chromium.executable_path
+    if not Path(own).exists():
+        subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=False)
+    if not Path(own).exists():
+        raise RuntimeError(
+            "The browser tests need Chromium, and none could be found or downloaded. Install it "
+            "with your package manager, or set ROBOMP_CHROMIUM to its path."
+        )
+    return own
+
+
+def launch_chromium(playwright):
+    """Start a headless Chromium that can reach this computer only."""
+    return playwright.chromium.launch(
+        executable_path=find_chromium(playwright), args=CHROMIUM_FLAGS
+    )
+
+
+class Server:
+    """``robomp-lab ARGUMENTS`` on a free loopback port, for the length of a ``with`` block.
+
+    `scratch` is a folder for its log and its Jupyter settings. `link` is the address it printed,
+    and `url` that address without the query.
+    """
+
+    def __init__(self, *arguments, scratch, program=(sys.executable, "-m", "robomp_lab"), env=None):
+        self.command = [*map(str, (*program, *arguments)), "--port", "0", "--no-browser"]
+        self.scratch = Path(scratch)
+        private = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+        self.env = {
+            **os.environ,
+            **{name: str(self.scratch / name.lower()) for name in private},
+            **(env or {}),
+        }
+
+    def __enter__(self):
+        self.scratch.mkdir(parents=True, exist_ok=True)
+        with (self.scratch / "server.log").open("wb") as log:
+            self.process = psutil.Popen(
+                self.command, cwd=self.scratch, env=self.env, stdout=log, stderr=log
+            )
+        try:
+            self.link = wait_until(self._printed_link, "the server's link")
+        except BaseException:
+            self.stop()
+            raise
+        self.url = self.link.partition("?")[0]
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def _printed_link(self):
+        assert self.process.poll() is None, f"the server stopped:\n{self.log}"
+        match = re.search(r"(http://\S+)\n", self.log)
+        return match and match[1]
+
+    @property
+    def log(self):
+        return (self.scratch / "server.log").read_text(encoding="utf-8")
+
+    def kernels(self):
+        """Return the kernel processes that are running."""
+        found = []
+        for child in self.process.children():
+            try:
+                if "ipykernel_launcher" in child.cmdline():
+                    found.append(child)
+            except psutil.NoSuchProcess:
+                continue
+        return found
+
+    def stop(self):
+        """Interrupt the server as Ctrl-C would, and return its exit status."""
+        if self.process.poll() is None:
+            self.process.send_signal(signal.SIGTERM if os.name == "nt" else signal.SIGINT)
+            try:
+                self.process.wait(PATIENCE)
+            except psutil.TimeoutExpired:
+                self.process.kill()
+                raise
+        return self.process.returncode
+
+
+def write_notebook(path, cells):
+    """Write a notebook of `cells`: source code, or nbformat cells."""
+    notebook = nbformat.v4.new_notebook(
+        cells=[nbformat.v4.new_code_cell(c) if isinstance(c, str) else c for c in cells],
+        metadata={
+            "kernelspec": {"name": "python3", "display_name": "Python", "language": "python"}
+        },
+    )
+    nbformat.write(notebook, path)
+
+
+class Tab:
+    """A browser tab with a profile of its own. `page` is the Playwright page.
+
+    Leaving its ``with`` block closes it, and fails if `errors` is not empty: console errors,
+    uncaught exceptions, requests to other hosts and tracebacks in cells.
+    """
+
+    def __init__(self, browser, size=LAPTOP):
+        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
+        self.context.set_default_timeout(1000 * PATIENCE)
+        self.page = self.context.new_page()
+        self.errors = []
+        self.page.on("console", self._on_console)
+        self.page.on("pageerror", lambda error: self.errors.append(f"uncaught: {error.stack}"))
+        self.page.on("request", self._on_request)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failure, *_):
+        errors = list(self.errors)
+        self.close()
+        assert failure or not errors, "\n".join(errors)
+
+    def _on_console(self, message):
+        if message.type == "error":
+            self.errors.append(f"console: {message.text} ({message.location.get('url')})")
+
+    def _on_request(self, request):
+        address = urlsplit(request.url)
+        if address.scheme.startswith("http") and address.hostname not in ("127.0.0.1", "localhost"):
+            self.errors.append(f"request to another host: {request.url}")
+
+    def close(self):
+        """Leave the page, which frees its kernel, and close the tab."""
+        if not self.page.is_closed():
+            self.page.evaluate("window.jupyterapp?.serviceManager.sessions.shutdownAll?.()")
+            self.page.goto("about:blank")
+        self.context.close()
+
+    def visit(self, url):
+        """Open a Voila page and wait for its widgets."""
+        reply = self.page.goto(url)
+        assert reply.ok, f"{url} answered {reply.status}"
+        return self.loaded()
+
+    def loaded(self):
+        """Wait for the widgets of the Voila page that is loading, as after a click on a link."""
+        self.page.locator("#rendered_cells").wait_for(state="attached")
+        self.page.locator("#robomp-loading").wait_for(state="detached")
+        return self._drawn()
+
+    def run_in_lab(self, url, theme="light"):
+        """Open a notebook in JupyterLab, run all its cells and wait for their widgets."""
+        page = self.page
+        page.goto(url)
+        panel = "window.jupyterapp?.shell.currentWidget"
+        page.wait_for_function(f"{panel}?.sessionContext?.session?.kernel?.status === 'idle'")
+        page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
+        name = f"JupyterLab {theme.title()}"
+        if page.locator("body").get_attribute("data-jp-theme-name") != name:
+            self.command("apputils:change-theme", theme=name)
+            expect(page.locator("body")).to_have_attribute("data-jp-theme-name", name)
+        expect(page.locator("#jupyterlab-splash")).to_have_count(0)
+        self.command("notebook:run-all-cells")
+        return self._drawn()
+
+    def command(self, name, **arguments):
+        """Run a JupyterLab command and wait for it."""
+        script = "([name, args]) => jupyterapp.commands.execute(name, args).then(() => null)"
+        self.page.evaluate(script, [name, arguments])
+
+    def _drawn(self):
+        expect(self.page.get_by_text("Loading widget...", exact=True)).to_have_count(0)
+        self.settle()
+        failures = self.page.locator(
+            '[data-mime-type="application/vnd.jupyter.stderr"], .jupyter-widgets-error-widget'
+        )
+        self.errors += [f"in a cell: {text}" for text in failures.all_inner_texts()]
+        assert not self.errors, "\n".join(self.errors)
+        return self
+
+    def settle(self, quiet=0.4):
+        """Wait until nothing is busy and the page has been still for `quiet` seconds."""
+        self.page.evaluate(SETTLED, [1000 * quiet, 1000 * PATIENCE])
+
+    def _locate(self, target):
+        return self.page.locator(target).first if isinstance(target, str) else target
+
+    @contextmanager
+    def changing(self, *targets):
+        """Wait, after the block, until each selector or locator has changed; then settle."""
+        locators = [self._locate(target) for target in targets]
+        before = [locator.evaluate("node => node.outerHTML") for locator in locators]
+        yield
+        for target, locator, html in zip(targets, locators, before, strict=True):
+            wait_until(
+                lambda locator=locator, html=html: locator.evaluate("n => n.outerHTML") != html,
+                f"{target} to change",
+            )
+        self.settle()
+
+    def slider(self, label=""):
+        """Locate the first visible slider whose text contains `label`."""
+        return self.page.locator(".widget-slider:visible").filter(has_text=label).first
+
+    def move_slider(self, label, fraction):
+        """Drag a slider's handle to `fraction` of its track, with the mouse."""
+        slider = self.slider(label)
+        slider.scroll_into_view_if_needed()
+        handle = slider.locator(".noUi-handle").first
+        self._stroke(
+            self._point(handle, (0.5, 0.5)),
+            self._point(slider.locator(".noUi-base"), (fraction, 0.5)),
+            steps=3,
+        )
+
+    def drag(self, target, start, end, steps=6):
+        """Drag across an element between two (x, y) fractions of its box, from its top left."""
+        locator = self._locate(target)
+        locator.scroll_into_view_if_needed()
+        self._stroke(self._point(locator, start), self._point(locator, end), steps)
+
+    def _point(self, locator, fractions):
+        box = locator.bounding_box()
+        return box["x"] + fractions[0] * box["width"], box["y"] + fractions[1] * box["height"]
+
+    def _stroke(self, start, end, steps):
+        mouse = self.page.mouse
+        mouse.move(*start)
+        mouse.down()
+        mouse.move(*end, steps=steps)
+        mouse.up()
+
+    def screenshot(self, name, whole=False):
+        """Save the window, or with `whole` all of a Voila page, as screenshots/NAME.png."""
+        size = self.page.viewport_size
+        if whole:
+            # The cells scroll inside the window, so the window has to grow.
+            height = self.page.locator("#rendered_cells > div").bounding_box()["height"]
+            self.page.set_viewport_size({**size, "height": int(height) + 60})
+            self.settle()
+        path = SCREENSHOTS / f"{name}.png"
+        self.page.screenshot(path=path)
+        self.page.set_viewport_size(size)
+        return path

@@ -1,0 +1,79 @@
+"""Fixtures and settings for all the tests."""
+
+import os
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
+
+from tests.browser_tools import LAPTOP, Tab, launch_chromium
+from tests.course_servers import JupyterLab, Voila
+
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.register_profile(
+    "thorough", settings.get_profile("quick"), max_examples=1000, derandomize=False
+)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the browser tests and run them last.
+
+    Playwright leaves an event loop running in this thread, which other tests would mistake for a
+    kernel's.
+    """
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.browser)
+    items.sort(key=lambda item: item.get_closest_marker("browser") is not None)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with sync_playwright() as playwright, launch_chromium(playwright) as chromium:
+        yield chromium
+
+
+@pytest.fixture(scope="session")
+def voila(tmp_path_factory):
+    with Voila(scratch=tmp_path_factory.mktemp("voila")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def jupyterlab(tmp_path_factory):
+    with JupyterLab(scratch=tmp_path_factory.mktemp("jupyterlab")) as server:
+        yield server
+
+
+@pytest.fixture
+def new_tab(browser):
+    """Return a function that opens an empty `Tab`. Errors on any of them fail the test."""
+    with ExitStack() as tabs:
+        yield lambda size=LAPTOP: tabs.enter_context(Tab(browser, size))
+
+
+@pytest.fixture
+def open_voila(new_tab, voila):
+    """Return a function that shows a course notebook (by stem), or a list of cells, in Voila."""
+    return lambda notebook, size=LAPTOP, **how: voila.show(new_tab(size), notebook, **how)
+
+
+@pytest.fixture
+def open_lab(new_tab, jupyterlab):
+    """Return the same for JupyterLab, where it runs all the cells."""
+    return lambda notebook, size=LAPTOP, **how: jupyterlab.show(new_tab(size), notebook, **how)
+
+
+@pytest.fixture(params=["open_voila", "open_lab"], ids=["voila", "lab"])
+def open_notebook(request, browser):
+    """Run a test once in each front end."""
+    return request.getfixturevalue(request.param)

@@ -1,0 +1,77 @@
+"""The two front ends, each serving a private copy of the course that tests may add to."""
+
+import json
+import uuid
+from urllib.parse import urlsplit
+
+from robomp_lab.cli.server.course import copy_course
+from tests.browser_tools import Server, write_notebook
+
+# The smallest dashboard, served as "slider" beside the course: its state is in its address.
+SLIDER = [
+    """
+import os
+from urllib.parse import parse_qs
+
+import ipywidgets as widgets
+
+start = int(parse_qs(os.environ.get("QUERY_STRING", "")).get("level", ["0"])[0])
+slider, echo = widgets.IntSlider(start, description="Level"), widgets.HTML()
+
+def show(*_):
+    echo.value = f'<p id="echo" data-robomp-query="level={slider.value}">{slider.value}</p>'
+
+slider.observe(show, "value")
+show()
+widgets.VBox([slider, echo])
+"""
+]
+
+
+class _CourseServer(Server):
+    def __init__(self, *arguments, scratch, **keywords):
+        self.folder = scratch / "course"
+        copy_course(self.folder)
+        write_notebook(self.folder / "slider.ipynb", SLIDER)
+        super().__init__(*arguments, self.folder, scratch=scratch, **keywords)
+
+    def file_for(self, notebook):
+        """Return the file name of a course notebook's stem, or of a new notebook of these cells."""
+        if isinstance(notebook, str):
+            return f"{notebook}.ipynb"
+        name = f"test-{uuid.uuid4().hex[:8]}.ipynb"
+        write_notebook(self.folder / name, notebook)
+        return name
+
+
+class Voila(_CourseServer):
+    """``robomp-lab serve OPTIONS``."""
+
+    def __init__(self, *options, **keywords):
+        super().__init__("serve", *options, "--notebooks", **keywords)
+
+    def address(self, notebook):
+        return f"{self.url}voila/render/{self.file_for(notebook)}"
+
+    def show(self, tab, notebook, theme="light", query=""):
+        parts = [urlsplit(self.link).query, query, "theme=dark" if theme == "dark" else ""]
+        return tab.visit(f"{self.address(notebook)}?{'&'.join(filter(None, parts))}".rstrip("?"))
+
+
+class JupyterLab(_CourseServer):
+    """``robomp-lab lab``, with its commands open to the tests and every cell drawn."""
+
+    def __init__(self, **keywords):
+        super().__init__("lab", **keywords)
+        config = self.scratch / "jupyter_config_dir"
+        settings = config / "lab/user-settings/@jupyterlab/notebook-extension"
+        settings.mkdir(parents=True, exist_ok=True)
+        (settings / "tracker.jupyterlab-settings").write_text(json.dumps({"windowingMode": "none"}))
+        (config / "jupyter_server_config.json").write_text(
+            json.dumps({"LabApp": {"expose_app_in_browser": True}})
+        )
+
+    def show(self, tab, notebook, theme="light"):
+        link = urlsplit(self.link)
+        workspace = f"http://{link.netloc}/lab/workspaces/{uuid.uuid4().hex[:8]}"
+        return tab.run_in_lab(f"{workspace}/tree/{self.file_for(notebook)}?{link.query}", theme)
