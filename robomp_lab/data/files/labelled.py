@@ -1,0 +1,176 @@
+"""A zip archive or a folder of images, with one folder for each class."""
+
+import io
+import os
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from robomp_lab.data._checks import whole
+from robomp_lab.data.files import limits
+from robomp_lab.data.files.images import decode, resized
+from robomp_lab.data.files.limits import Limits, Refused
+from robomp_lab.data.files.source import (
+    IMAGE_SUFFIXES,
+    NeedsOption,
+    Notice,
+    OpenFile,
+    Source,
+    clean_name,
+    counted,
+    dimensions,
+    listed,
+    opened,
+)
+
+_Members = dict[str, Callable[[], bytes]]
+_CLUTTER = re.compile(r"(^|/)(\.[^/.][^/]*|__MACOSX|Thumbs\.db|desktop\.ini)(/|$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledImages:
+    """Grey images of one size, in the natural order of their file names.
+
+    Attributes
+    ----------
+    images : ndarray of shape (n_images, height, width)
+        The pixels, in the files' own type.
+    labels : ndarray of str, of shape (n_images,)
+        The folder that holds each image; empty for an image that is in none.
+    names : tuple of str
+        Each image's path within the archive or folder, with forward slashes.
+    notices : tuple of Notice
+        What the reader decided or left out.
+    """
+
+    images: np.ndarray
+    labels: np.ndarray
+    names: tuple[str, ...]
+    notices: tuple[Notice, ...] = ()
+
+
+def read_labelled_images(
+    source: Source,
+    *,
+    size: tuple[int, int] | None = None,
+    keep: Callable[[str], bool] | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> LabelledImages:
+    """Read a zip archive or a folder in which each class has a folder of images.
+
+    Parameters
+    ----------
+    source : path or Upload
+        The archive or the folder. A single image is read as a set of one.
+    size : (int, int), optional
+        The height and width to resize each image to. Needed if the images differ in size.
+    keep : callable, optional
+        Given an image's path within `source`, says whether to read it.
+    progress : callable, optional
+        Called with the fraction done.
+
+    Returns
+    -------
+    LabelledImages
+    """
+    if size is not None:
+        size = (whole("size's height", size[0], 1), whole("size's width", size[1], 1))
+    with _members(source) as (name, members, bounds):
+        names, notices = _choose(name, members, keep)
+        if size is not None:
+            bounds.check("pixels", size[0] * size[1], "size")
+        images: list[np.ndarray] = []
+        coloured = decoded = 0
+        for member in names:
+            file = OpenFile(f"{member} in {name}", io.BytesIO(members[member]()), bounds)
+            picture = decode(file, page=1)
+            coloured += picture.pixels.ndim == 3
+            decoded += picture.pixels.nbytes
+            image = picture.grey() if size is None else resized(picture.grey(), size)
+            if images and image.shape != images[0].shape:
+                first, other = (dimensions(i.shape) for i in (images[0], image))
+                cause = f"the images in {name} differ in size: {names[0]} is {first} and {member} "
+                raise NeedsOption(f"{cause}is {other}", "size", [first.replace(" ", "")])
+            # Resized images are let go one by one, so they only cost time: allow more of them.
+            bounds.check("unpacked_bytes", max(image.nbytes * len(names), decoded / 8), name)
+            images.append(image)
+            if progress is not None:
+                progress(len(images) / len(names))
+    if coloured:
+        notices.append(Notice(f"{name}: read {counted(coloured, 'colour image')} as grey"))
+    if len({image.dtype for image in images}) > 1:
+        images = [i / np.iinfo(i.dtype).max if i.dtype.kind in "iu" else i for i in images]
+        notices.append(Notice(f"{name} mixes bit depths, so white was set to 1 in all images"))
+    labels = np.array([PurePosixPath(member).parent.name for member in names])
+    return LabelledImages(np.stack(images), labels, tuple(names), tuple(notices))
+
+
+def _choose(
+    name: str, members: _Members, keep: Callable[[str], bool] | None
+) -> tuple[list[str], list[Notice]]:
+    names = sorted((m for m in members if not _CLUTTER.search(m)), key=_natural)
+    others = [m for m in names if PurePosixPath(m).suffix.lower() not in IMAGE_SUFFIXES]
+    skipped = set(others)
+    names = [m for m in names if m not in skipped and (keep is None or keep(m))]
+    if not names:
+        raise Refused(f"{name} holds no PNG, JPEG, TIFF or PGM images to read")
+    text = (
+        f"{name}: skipped {counted(len(others), 'file')} of other kinds ({listed(others, most=3)})"
+    )
+    return names, [Notice(text)] if others else []
+
+
+def _natural(name: str) -> list[str | int]:
+    return [int(p) if i % 2 else p for i, p in enumerate(re.split(r"([0-9]{1,18})", name))]
+
+
+@contextmanager
+def _members(source: Source) -> Iterator[tuple[str, _Members, Limits]]:
+    if isinstance(source, str | os.PathLike) and (folder := Path(source).expanduser()).is_dir():
+        name = clean_name(folder.resolve().name)
+        yield name, _folder_members(folder, name), limits.LOCAL
+        return
+    with opened(source) as file:
+        if file.kind() == "image":
+            yield file.name, {file.name: file.head}, file.limits
+            return
+        if file.kind() != "zip":
+            raise Refused(f"{file.name} is not a zip archive or a folder of images")
+        with file.archive() as archive:
+            files = (member for member in archive.infolist() if not member.is_dir())
+            yield file.name, {_zip_name(m): partial(archive.read, m) for m in files}, file.limits
+
+
+def _folder_members(folder: Path, name: str) -> _Members:
+    def content(path: Path) -> bytes:
+        with opened(path) as file:
+            return file.head()
+
+    members: _Members = {}
+    seen = set()
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        # A class may be a link to a folder elsewhere, and links may form a loop.
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders.sort()
+        for path in (Path(parent, file) for file in files):
+            members[clean_name(path.relative_to(folder).as_posix())] = partial(content, path)
+        limits.LOCAL.check("members", len(members), name)
+    return members
+
+
+def _zip_name(member: zipfile.ZipInfo) -> str:
+    name = member.filename
+    # macOS and Info-ZIP write UTF-8 without setting the flag that says so.
+    if not member.flag_bits & 0x800:
+        with suppress(UnicodeError):
+            name = name.encode("cp437").decode("utf-8")
+    return clean_name(name.replace("\\", "/"))

@@ -1,0 +1,235 @@
+"""Write results: atomically, never over an input, and with users' text kept as text."""
+
+import csv
+import io
+import math
+import os
+import re
+import secrets
+import shutil
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robomp_lab.data.files.source import listed
+
+StrPath = str | os.PathLike[str]
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
+PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".pgm", ".ppm", ".bmp")
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+
+
+def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) -> None:
+    """Refuse outputs that cannot be written or that would replace an input or each other.
+
+    Call it before long work, so that a mistyped path costs nothing.
+    """
+    sources = [Path(source).expanduser() for source in inputs]
+    seen = set()
+    for output in outputs:
+        path = Path(output).expanduser().resolve()
+        if path.is_dir():
+            raise ValueError(f"the output {output} is a folder; name a file")
+        if not path.parent.is_dir():
+            raise ValueError(f"the folder of the output {output} does not exist")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise PermissionError(f"there is no permission to write {output}")
+        if path in seen:
+            raise ValueError(f"two outputs are both called {output}; give each its own name")
+        seen.add(path)
+        for source in sources:
+            if path.exists() and source.exists() and _is_read_from(path, source):
+                raise ValueError(f"the output {output} would replace an input; choose another name")
+
+
+def _is_read_from(path: Path, source: Path) -> bool:
+    if source.is_dir():
+        return path.is_relative_to(source.resolve()) and path.suffix.lower() in PICTURE_SUFFIXES
+    return path.samefile(source)
+
+
+@contextmanager
+def atomic_path(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
+    """Give a temporary path to write, which replaces `path` only if the block succeeds.
+
+    Parameters
+    ----------
+    path : path
+        The file to write. The temporary one lies beside it and has the same suffix.
+    inputs : iterable of paths
+        Files that must not be replaced.
+    """
+    check_outputs([path], inputs)
+    target = Path(path).expanduser()
+    if target.exists() and not target.is_file():  # a device or a pipe is written, not replaced
+        yield target
+        return
+    target = target.resolve()
+    temporary = target.with_name(f".{secrets.token_hex(6)}.partial{Path(path).suffix}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_bytes(path: StrPath, data: bytes, *, inputs: Iterable[StrPath] = ()) -> None:
+    """Write `data` to `path` atomically, unless that would replace one of `inputs`."""
+    with atomic_path(path, inputs=inputs) as temporary:
+        temporary.write_bytes(data)
+
+
+def csv_text(columns: Mapping[str, Iterable[Any]] | Any, *, delimiter: str = ",") -> str:
+    """Return a table as CSV with a header, numbers at full precision and NaN as an empty cell.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Parameters
+    ----------
+    columns : mapping of str to iterable, or DataFrame
+        The columns by name, all of one length. A DataFrame's index is not written.
+    delimiter : str
+        What separates the cells.
+    """
+    text = io.StringIO()
+    # A semicolon separates cells in much of Europe, so text that holds one is quoted too.
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    quoting = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for row in _rows(columns):
+        cells = [_csv_cell(cell) for cell in row]
+        (quoting if re.search("[;\t\r]", "".join(cells)) else writer).writerow(cells)
+    return text.getvalue()
+
+
+def table_bytes(columns: Mapping[str, Iterable[Any]] | Any, suffix: str = ".csv") -> bytes:
+    """Return a table as the content of a .csv, .tsv, .txt or .xlsx file."""
+    if suffix.lower() == ".xlsx":
+        return _workbook(columns)
+    text = csv_text(columns, delimiter="\t" if suffix.lower() == ".tsv" else ",")
+    # Without the mark, Excel reads other letters in the machine's legacy code page.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _rows(columns: Any) -> Iterator[Iterable[Any]]:
+    pairs = list(columns.items())
+    yield [str(name) for name, _ in pairs]
+    for row in zip(*(values for _, values in pairs), strict=True):
+        yield [cell.item() if isinstance(cell, np.generic) else cell for cell in row]
+
+
+def _csv_cell(cell: Any) -> str:
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    if isinstance(cell, int | float | complex):
+        return repr(cell)
+    return f"'{cell}" if _FORMULA.match(str(cell)) else str(cell)
+
+
+def _workbook(columns: Any) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    def cell_of(value: Any) -> Any:
+        if isinstance(value, int | float) and math.isfinite(value):
+            return value
+        if not (text := value if isinstance(value, str) else _csv_cell(value)):
+            return None
+        cell = WriteOnlyCell(sheet, text)
+        cell.data_type = "s"  # openpyxl would store "=..." as a formula
+        return cell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("results")
+    for row in _rows(columns):
+        sheet.append([cell_of(value) for value in row])
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def array_bytes(arrays: Mapping[str, np.ndarray], suffix: str) -> bytes:
+    """Return named arrays as the content of a .npz or .mat file, or the first as a .npy file."""
+    stream = io.BytesIO()
+    if suffix.lower() == ".mat":
+        from scipy.io import savemat
+
+        savemat(stream, dict(arrays), oned_as="column", do_compression=True)
+    elif suffix.lower() == ".npz":
+        np.savez_compressed(stream, **arrays)  # type: ignore[arg-type]
+    else:
+        np.save(stream, next(iter(arrays.values())), allow_pickle=False)
+    return stream.getvalue()
+
+
+def image_bytes(pixels: np.ndarray, suffix: str = ".png", alpha: np.ndarray | None = None) -> bytes:
+    """Return an image as the content of a file, at its full depth.
+
+    Parameters
+    ----------
+    pixels : ndarray of shape (height, width) or (height, width, 3)
+        uint8 for any format, uint16 for PNG, TIFF and PGM, and any other type for TIFF.
+    suffix : str
+        The format, such as ``".png"``.
+    alpha : ndarray of shape (height, width), optional
+        The opacity, in the type of `pixels`, for PNG and TIFF.
+    """
+    from PIL import Image
+
+    suffix, stream = suffix.lower(), io.BytesIO()
+    check_image_format(pixels, suffix, alpha)
+    channels = pixels if alpha is None else np.dstack([pixels, alpha])
+    if suffix in (".tif", ".tiff"):
+        from tifffile import imwrite
+
+        imwrite(
+            stream,
+            channels,
+            photometric="rgb" if pixels.ndim == 3 else "minisblack",
+            extrasamples=None if alpha is None else ["unassalpha"],
+            metadata=None,
+        )
+    elif suffix == ".png" and channels.ndim == 3 and channels.dtype == np.uint16:
+        return _deep_png(channels)
+    else:
+        form = Image.registered_extensions()[suffix]
+        settings = {"quality": 95, "subsampling": 0} if form == "JPEG" else {}
+        Image.fromarray(np.ascontiguousarray(channels)).save(stream, form, **settings)
+    return stream.getvalue()
+
+
+def check_image_format(pixels: np.ndarray, suffix: str, alpha: np.ndarray | None = None) -> None:
+    """Refuse a format that would lose the image's depth, colour or transparency."""
+    allowed = [".tif", ".tiff"]
+    if pixels.dtype in (np.uint8, np.uint16):
+        allowed.insert(0, ".png")
+        if alpha is None and pixels.ndim == 2:
+            allowed.append(".pgm")
+        if alpha is None and pixels.dtype == np.uint8:
+            allowed += [".jpg", ".jpeg", ".bmp", *[".ppm"] * (pixels.ndim == 3)]
+    if suffix.lower() not in allowed:
+        kind = f"{'colour' if pixels.ndim == 3 else 'grey'} {pixels.dtype} image"
+        kind += "" if alpha is None else " with transparency"
+        raise ValueError(f"a {kind} cannot be saved as {suffix!r}; use {listed(allowed, 'or')}")
+
+
+def _deep_png(channels: np.ndarray) -> bytes:
+    """Encode several channels of 16 bits, which Pillow cannot."""
+
+    def chunk(kind: bytes, data: bytes) -> bytes:
+        checksum = zlib.crc32(kind + data)
+        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", checksum)
+
+    height, width, count = channels.shape
+    header = struct.pack(">IIBBBBB", width, height, 16, {2: 4, 3: 2, 4: 6}[count], 0, 0, 0)
+    rows = b"".join(b"\0" + row.astype(">u2").tobytes() for row in channels)
+    parts = [(b"IHDR", header), (b"IDAT", zlib.compress(rows)), (b"IEND", b"")]
+    return b"\x89PNG\r\n\x1a\n" + b"".join(chunk(*part) for part in parts)
