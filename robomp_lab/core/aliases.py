@@ -1,0 +1,12 @@
+"""Type aliases shared by the package."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Progress = Callable[[float], object]

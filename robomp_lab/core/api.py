@@ -1,0 +1,174 @@
+"""The solver's public functions: check the arguments, then choose a path."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import batch, compiled, readable, selection
+from .aliases import Progress
+from .fitting import fit_blocks, opening
+from .method import Method
+from .results import Codes, Fit, Step
+from .system import Move, System
+from .validation import atom_indices, check
+
+IRLS_TOL = 1e-6
+
+
+def solve(
+    D: ArrayLike,
+    y: ArrayLike,
+    method: str | Method = "auto",
+    sparsity: int | None = None,
+    *,
+    max_residual: float | None = None,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    irls_tol: float = IRLS_TOL,
+) -> Fit:
+    """Write a signal as a combination of a few atoms.
+
+    Parameters
+    ----------
+    D : array_like of shape (m, n), or (m, n, 4) for quaternions
+        The dictionary, real or complex. Atoms are columns, of any norm.
+    y : array_like of shape (m,), or (m, 4) for quaternions
+        The signal.
+    method : str or Method
+        A name from :func:`methods`, in any letter case, or a recipe.
+    sparsity : int, optional
+        The most atoms to pick, or the most groups. Only ``auto``, ``lasso`` and ``l1-l1`` work
+        with neither this nor `max_residual`.
+    max_residual : float, optional
+        Stop once the norm of ``sqrt(sample_weight) * (y - D @ coef)`` is at most this. It is a
+        norm in the units of `y`, not a square, and outliers count towards it.
+    sample_weight : array_like of shape (m,), optional
+        How many times each sample counts. 0 hides it completely, even if it is NaN.
+    groups : array_like of shape (n,), optional
+        A label per atom; atoms with the same label are picked together.
+    fixed : array_like of int, optional
+        Atoms that are in the fit from the start, such as an intercept. They do not count
+        towards `sparsity`.
+    irls_tol : float
+        Reweighting stops when the coefficients change by less than this share.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit = solve([[1.0]] * 5, [2.0, 2.0, 2.0, 2.0, 90.0], method="tukey", sparsity=1)
+    >>> fit.coef.round(6), fit.weights.round(6)
+    (array([2.]), array([1., 1., 1., 1., 0.]))
+    """
+    request = check(
+        D, y, True, method, sparsity, max_residual, sample_weight, groups, fixed, irls_tol
+    )
+    return compiled.solve(request) if compiled.supports(request) else readable.solve(request)
+
+
+def trace(
+    D: ArrayLike,
+    y: ArrayLike,
+    method: str | Method = "auto",
+    sparsity: int | None = None,
+    *,
+    max_residual: float | None = None,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    irls_tol: float = IRLS_TOL,
+) -> Iterator[Step]:
+    """Solve as :func:`solve` does, showing each step. Nothing needs compiling.
+
+    Parameters
+    ----------
+    D, y, method, sparsity, max_residual, sample_weight, groups, fixed, irls_tol
+        As in :func:`solve`.
+
+    Returns
+    -------
+    iterator of Step
+        One per pick, computed as you ask for them; none if no pick is needed. The last
+        step's `fit` is what :func:`solve` returns.
+    """
+    request = check(
+        D, y, True, method, sparsity, max_residual, sample_weight, groups, fixed, irls_tol
+    )
+    return readable.trace(System.of(request))
+
+
+def encode(
+    D: ArrayLike,
+    Y: ArrayLike,
+    method: str | Method = "auto",
+    sparsity: int | None = None,
+    *,
+    max_residual: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    irls_tol: float = IRLS_TOL,
+    n_threads: int | None = None,
+    progress: Progress | None = None,
+) -> Codes:
+    """Solve for many signals at once.
+
+    Parameters
+    ----------
+    D, method, sparsity, groups, fixed, irls_tol
+        As in :func:`solve`.
+    Y : array_like of shape (n_signals, m), or (n_signals, m, 4) for quaternions
+        Signals are rows.
+    max_residual : float or array_like of shape (n_signals,), optional
+        As in :func:`solve`, for all signals or for each.
+    sample_weight : array_like of shape (m,) or (n_signals, m), optional
+        As in :func:`solve`, for all signals or for each. A wholly hidden signal gets a zero code.
+    n_threads : int, optional
+        By default, all cores. The result does not depend on it.
+    progress : callable, optional
+        Called with the share done after each chunk; raising from it cancels the rest.
+
+    Returns
+    -------
+    Codes
+    """
+    request = check(
+        D, Y, False, method, sparsity, max_residual, sample_weight, groups, fixed, irls_tol
+    )
+    coder = compiled.coder(request) if compiled.supports(request) else readable.Coder(request)
+    return batch.encode(request, coder, n_threads, progress)
+
+
+def refit(
+    D: ArrayLike,
+    y: ArrayLike,
+    support: ArrayLike,
+    method: str | Method = "tukey",
+    *,
+    sample_weight: ArrayLike | None = None,
+    irls_tol: float = IRLS_TOL,
+) -> Step:
+    """Fit atoms of your own choice, as `method` would fit the ones it picks.
+
+    Parameters
+    ----------
+    D, y, method, sample_weight, irls_tol
+        As in :func:`solve`. ``auto`` fits like ``mm``.
+    support : array_like of int, shape (k,)
+        The atoms. One that depends on those before it is left out.
+
+    Returns
+    -------
+    Step
+        With every IRLS round in `iterates`, and the correlations of the signal itself.
+    """
+    request = check(D, y, True, method, 1, None, sample_weight, None, None, irls_tol)
+    atoms = atom_indices(support, "support", request.D.shape[1])
+    system, method = System.of(request), request.method
+    scores = selection.score(system, method, opening(system, method))
+    move = Move("pick", scores, fit_blocks(system, method, tuple(atoms)), "Fitted the given atoms.")
+    return readable.describe(system, move, np.empty(0, dtype=np.intp), "converged", 1)

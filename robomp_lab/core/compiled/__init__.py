@@ -1,0 +1,6 @@
+"""The compiled path."""
+
+
+def supports(request):
+    """Say whether a kernel covers the request."""
+    return False

@@ -1,0 +1,153 @@
+"""Fit the chosen atoms: least squares, IRLS (Loza, Algorithm 1) and the high-breakdown fits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from . import scales
+from .aliases import Floats, Indices
+from .losses import Loss, Tukey
+from .method import Method
+from .subsets import N_SUBSETS, draw_subset, first_draw
+from .system import State, System
+
+MAX_ROUNDS = 100
+RIDGE = 1e-12  # keeps a coefficient where it is when all its samples have lost their weight
+TRIAL_ROUNDS = 2
+BETTER = 1 - 1e-9  # a scale must fall by more than rounding error to count as smaller
+
+
+def weigh(system: System, loss: Loss, residual: Floats, scale: float) -> Floats:
+    """Return each sample's weight, shape (m,), refusing nonsense from a user's loss."""
+    u = (residual if system.dim == 1 else scales.moduli(system.samples(residual))) / scale
+    weights = np.asarray(loss.weight(u), dtype=float)
+    if weights.shape != u.shape:
+        raise ValueError(
+            f"{type(loss).__name__}.weight must return one weight per residual, shape "
+            f"{u.shape}; got shape {weights.shape}."
+        )
+    highest = weights.max(initial=0)
+    if not (weights.min(initial=0) >= 0 and highest < np.inf):
+        i = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[0]
+        raise ValueError(
+            f"{type(loss).__name__}.weight gave {weights[i]} at u = {u[i]:g}; weights must be "
+            "finite and at least 0."
+        )
+    return weights / highest if highest > 1 else weights
+
+
+def assess(
+    system: System,
+    blocks: tuple[int, ...],
+    columns: Indices,
+    coef: Floats,
+    loss: Loss,
+    rule: str | float,
+) -> State:
+    """Work out a code's residual, scale and weights; `rule` names a scale rule or is the scale."""
+    residual = system.signal - system.atoms[:, columns] @ coef
+    if isinstance(rule, str):
+        e, fitted = system.samples(residual), len(coef) // system.dim
+        rule = scales.estimate(rule, e, system.prior, fitted, system.floor)
+    return State(blocks, columns, coef, residual, weigh(system, loss, residual, rule), rule)
+
+
+class ActiveSet:
+    """Some chosen blocks, ready to be fitted under any weights."""
+
+    def __init__(self, system: System, blocks: tuple[int, ...], columns: Indices) -> None:
+        self.system, self.blocks, self.columns = system, blocks, columns
+        # Solving in an orthonormal basis keeps nearly parallel atoms from costing precision.
+        self.root = np.sqrt(system.rows(system.prior))
+        self.basis, triangle = np.linalg.qr(self.root[:, None] * system.atoms[:, columns])
+        self.to_atoms = np.linalg.inv(triangle)
+        self.ridge = RIDGE * np.eye(len(columns))
+
+    def least_squares(self) -> Floats:
+        """Return the least-squares coefficients."""
+        return self.to_atoms @ ((self.root * self.system.signal) @ self.basis)
+
+    def correction(self, residual: Floats, weights: Floats) -> Floats:
+        """Return what weighted least squares adds to the coefficients that left `residual`."""
+        weighted = self.basis.T * self.system.rows(weights)
+        normal = weighted @ self.basis + self.ridge
+        return self.to_atoms @ np.linalg.solve(normal, weighted @ (self.root * residual))
+
+    def state(self, coef: Floats, loss: Loss, rule: str | float) -> State:
+        """Return the state that `coef` gives."""
+        return assess(self.system, self.blocks, self.columns, coef, loss, rule)
+
+    def irls(
+        self,
+        start: Floats,
+        loss: Loss,
+        rule: str | float,
+        tol: float,
+        rounds: int = MAX_ROUNDS,
+        descend: bool = False,
+    ) -> State:
+        """Alternate weighted least squares and reweighting until the coefficients settle.
+
+        With `descend`, stop rather than take a round that does not shrink the scale.
+        """
+        now, history = self.state(start, loss, rule), []
+        for _ in range(rounds if len(start) else 0):
+            step = self.correction(now.residual, now.weights)
+            after = self.state(now.coef + step, loss, rule)
+            if descend and after.scale >= now.scale:
+                break
+            history.append(now)
+            now = after
+            if np.sqrt(step @ step) <= tol * max(np.sqrt(now.coef @ now.coef), self.system.floor):
+                break
+        return replace(now, history=tuple(history))
+
+    def resample(self, previous: Floats, loss: Loss, rule: str, seed: int, tol: float) -> State:
+        """Search for the smallest scale from many starts: Salibian-Barrera and Yohai's fast-S.
+
+        The starts are least squares, the `previous` pick's fit, and exact fits to random
+        subsets, one of which is likely to hold no outlier.
+        """
+        system = self.system
+        starts = [self.least_squares(), np.pad(previous, (0, len(self.columns) - len(previous)))]
+        pool, draw = np.arange(len(system.prior)), first_draw(seed)
+        size = len(self.columns) // system.dim
+        for _ in range(N_SUBSETS if size else 0):
+            draw = draw_subset(pool, size, draw)
+            chosen = np.zeros(len(pool))
+            chosen[pool[:size]] = 1
+            starts.append(self.correction(system.signal, chosen))
+        best = None
+        for start in starts:
+            trial = self.irls(start, loss, rule, tol, TRIAL_ROUNDS, descend=True)
+            if best is None or trial.scale < BETTER * best.scale:
+                best = trial
+        assert best is not None
+        return self.irls(best.coef, loss, rule, tol, descend=True)
+
+
+def fit(active: ActiveSet, method: Method, previous: Floats) -> State:
+    """Fit an active set as `method` prescribes; `previous` are its leading coefficients."""
+    tol = active.system.request.irls_tol
+    if method.fit == "irls":
+        rounds = MAX_ROUNDS if method.robust else 0
+        return active.irls(active.least_squares(), method.loss, method.scale, tol, rounds)
+    seed = int(method.value("seed", 0))
+    if method.fit == "resample":
+        return active.resample(previous, method.loss, method.scale, seed, tol)
+    first = active.resample(previous, Tukey(scales.S_WIDTH), method.scale, seed, tol)
+    second = active.irls(first.coef, method.loss, first.scale, tol)
+    return replace(second, history=first.history + second.history)
+
+
+def fit_blocks(system: System, method: Method, blocks: tuple[int, ...]) -> State:
+    """Fit the independent ones among `blocks` from scratch."""
+    return fit(ActiveSet(system, *system.independent(blocks)), method, np.empty(0))
+
+
+def opening(system: System, method: Method) -> State:
+    """Return the state before the first pick."""
+    state = fit_blocks(system, method, system.fixed)
+    if state.blocks or method.weigh_first:
+        return state
+    return replace(state, weights=np.ones(len(system.prior)))

@@ -1,0 +1,30 @@
+"""The one loop behind nearly every method: select, fit, weight (Loza, Algorithm 2)."""
+
+from . import selection
+from .fitting import ActiveSet, fit, opening
+from .method import Method
+from .system import Move, Search, System
+
+
+def pursue(system: System, method: Method) -> Search:
+    """Pick atoms greedily until a bound is met or nothing is left to explain."""
+    state = opening(system, method)
+    while not (reason := system.finished(state)):
+        # Select: the atoms most like the weighted residual.
+        scores = selection.score(system, method, state)
+        candidates = selection.ranking(system, scores, taken=state.blocks)
+        count = int(method.value("picks", 1))
+        if method.selection == "regularised" and len(candidates):
+            merit = selection.by_block(system, scores)[candidates[: system.limit]]
+            run = selection.comparable_set(merit)
+            candidates, count = candidates[run.start :], run.stop - run.start
+        room = system.limit - len(system.picks(state))
+        blocks, columns = selection.grow(system, state, candidates, min(count, room))
+        if blocks == state.blocks:
+            exact = method.robust and state.blocks and state.scale <= system.floor
+            return state, "exact_fit_on_inliers" if exact else "no_useful_atom"
+
+        # Fit all atoms chosen so far, which also weights the new residual.
+        state = fit(ActiveSet(system, blocks, columns), method, state.coef)
+        yield Move("pick", scores, state)
+    return state, reason

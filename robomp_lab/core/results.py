@@ -1,0 +1,149 @@
+"""What the solver returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .aliases import Array, Floats, Indices
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# The compiled kernels report a position in this tuple.
+STOP_REASONS = (
+    "sparsity",
+    "max_residual",
+    "exact_fit",
+    "exact_fit_on_inliers",
+    "no_useful_atom",
+    "criterion",
+    "converged",
+    "max_iter",
+    "running",
+)
+
+
+def freeze(array: Array) -> Array:
+    """Make `array` read-only and return it."""
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """One signal's sparse code.
+
+    For quaternions, `coef` and `residual` have a last axis of length 4.
+
+    Attributes
+    ----------
+    coef : ndarray of shape (n,)
+        Coefficients of the caller's atoms, whatever their norms.
+    support : ndarray of shape (k,)
+        The atoms in use, in the order chosen.
+    weights : ndarray of shape (m,)
+        How far each sample is trusted, in [0, 1]. All ones for least squares; 0 where hidden.
+    residual : ndarray of shape (m,)
+        ``y - D @ coef``, unweighted.
+    scale : float
+        The size of a typical residual, by the method's own rule, in the units of y.
+    stop_reason : str
+        ``"sparsity"`` or ``"max_residual"`` (that bound was reached), ``"exact_fit"``,
+        ``"exact_fit_on_inliers"`` (all that is left has no weight), ``"no_useful_atom"``,
+        ``"criterion"`` (``auto`` chose the sparsity), ``"converged"``, ``"max_iter"``, or
+        ``"running"`` on a step that is not a trace's last.
+    n_iter : int
+        The number of steps taken.
+    """
+
+    coef: Array
+    support: Indices
+    weights: Floats
+    residual: Array
+    scale: float
+    stop_reason: str
+    n_iter: int
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit(support={np.array2string(self.support, separator=', ', threshold=20)}, "
+            f"scale={self.scale:.3g}, stop_reason={self.stop_reason!r}, n_iter={self.n_iter})"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """One round of iteratively reweighted least squares (IRLS).
+
+    Attributes
+    ----------
+    coef : ndarray of shape (n,)
+    residual : ndarray of shape (m,)
+    weights : ndarray of shape (m,)
+        The weights that this residual earns, which the next round uses.
+    scale : float
+    """
+
+    coef: Array
+    residual: Array
+    weights: Floats
+    scale: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Step:
+    """One step of a pursuit. Its arrays are read-only.
+
+    Attributes
+    ----------
+    kind : {"pick", "swap", "restart", "polish"}
+    note : str
+        What happened, in a sentence.
+    picked, dropped : ndarray of int
+        The atoms that entered and left.
+    correlations : ndarray of shape (n,)
+        Each atom's score before the step; the largest is picked.
+    iterates : tuple of Iterate
+        The fit's rounds, from its starting point to its result.
+    fit : Fit
+        The code after the step.
+    """
+
+    kind: str
+    note: str
+    picked: Indices
+    dropped: Indices
+    correlations: Floats
+    iterates: tuple[Iterate, ...]
+    fit: Fit
+
+    def __repr__(self) -> str:
+        return f"Step({self.kind!r}, picked={self.picked.tolist()}, fit={self.fit!r})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Codes:
+    """The sparse codes of many signals, one per row.
+
+    Attributes
+    ----------
+    coef : scipy.sparse.csr_array of shape (n_signals, n)
+        For quaternions (n_signals, 4 n), with atom j in columns 4 j to 4 j + 3.
+    weights : ndarray of shape (n_signals, m)
+        As in :class:`Fit`. Read-only.
+    residual_norm : ndarray of shape (n_signals,)
+        The norm that `max_residual` bounds.
+    scale, n_iter, stop_reason : ndarray of shape (n_signals,)
+        As in :class:`Fit`.
+    """
+
+    coef: "csr_array"
+    weights: Floats
+    residual_norm: Floats
+    scale: Floats
+    n_iter: Indices
+    stop_reason: Array
+
+    def __repr__(self) -> str:
+        return f"Codes({self.coef.shape[0]} signals, {self.coef.nnz} coefficients)"

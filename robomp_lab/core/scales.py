@@ -1,0 +1,146 @@
+"""Estimates of how large a typical residual is.
+
+Residuals have shape (m,), or (m, d) where each sample has d components (2 for a complex
+number, 4 for a quaternion). `prior` holds positive sample weights, shape (m,), which count like
+repeated samples.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .aliases import Floats
+
+MAD_TO_SIGMA = 1.4826
+S_WIDTH = 1.5476  # Tukey's c that gives an M-scale 50% breakdown and makes it sigma on a Gaussian
+TAU_WIDTH = 6.08  # Tukey's c that gives a tau-estimate 95% efficiency
+TAU_GAUSSIAN = 0.07487  # the mean of that bounded rho on a standard Gaussian
+TIE = 1e-12  # cumulative weights closer than this, relatively, are equal
+NEWTON_STEPS = 200
+NEWTON_TOL = 1e-7  # Newton's error after a step this small is its square
+
+
+def moduli(e: ArrayLike) -> Floats:
+    """Return the size of each sample of `e`, shape (m,)."""
+    e = np.asarray(e)
+    return np.abs(e) if e.ndim == 1 else np.sqrt(np.einsum("ij,ij->i", e, e))
+
+
+def quantile(x: Floats, prior: Floats | None = None, level: float = 0.5) -> float:
+    """Return the weighted quantile of `x`, shape (m,), midway where it falls between two."""
+    if prior is None:
+        prior = np.ones(len(x))
+    order = x.argsort()
+    below = prior[order].cumsum()
+    target = level * below[-1]
+    lower = below.searchsorted(target * (1 - TIE))
+    upper = min(below.searchsorted(target * (1 + TIE), "right"), len(x) - 1)
+    return float(x[order[lower]] + x[order[upper]]) / 2
+
+
+def mad(e: ArrayLike, prior: Floats | None = None) -> float:
+    """Return 1.4826 times the median absolute deviation of `e` about its median.
+
+    The result is at least half the size of that median. Otherwise residuals that share an
+    offset would all look like outliers, and every weight would vanish.
+
+    Parameters
+    ----------
+    e : array_like of shape (m,) or (m, d)
+        Residuals.
+    prior : ndarray of shape (m,), optional
+        Positive sample weights.
+
+    Returns
+    -------
+    float
+    """
+    e = np.asarray(e, dtype=float)
+    if e.ndim == 1:
+        centre = quantile(e, prior)
+        return max(MAD_TO_SIGMA * quantile(np.abs(e - centre), prior), abs(centre) / 2)
+    centres = np.array([quantile(part, prior) for part in e.T])
+    spread = MAD_TO_SIGMA * quantile(moduli(e - centres), prior)
+    return max(spread, float(np.linalg.norm(centres)) / 2)
+
+
+def mean(x: Floats, prior: Floats | None) -> float:
+    """Return the weighted mean of `x`, shape (m,)."""
+    return float(x.sum() / len(x) if prior is None else prior @ x / prior.sum())
+
+
+def m_scale(
+    e: ArrayLike, prior: Floats | None = None, share: float = 0.5, floor: float = 0.0
+) -> float:
+    """Return the scale at which Tukey's bounded rho averages `share`.
+
+    Parameters
+    ----------
+    e : array_like of shape (m,) or (m, d)
+        Residuals.
+    prior : ndarray of shape (m,), optional
+        Positive sample weights.
+    share : float
+        The share of outliers that the scale withstands.
+    floor : float
+        The smallest value to return.
+
+    Returns
+    -------
+    float
+    """
+    size = moduli(e)
+    if mean(1.0 * (size > floor), prior) <= share * (1 + TIE):
+        return floor
+    scale = max(MAD_TO_SIGMA * quantile(size, prior, 1 - share), floor)
+    for _ in range(NEWTON_STEPS):
+        # The mean rho is concave in 1 / scale**2, so Newton's method is safe in that variable.
+        z = np.minimum(size / (S_WIDTH * scale), 1.0) ** 2
+        slope = 3 * mean(z * (1 - z) ** 2, prior)
+        step = (share - 1 + mean((1 - z) ** 3, prior)) / max(slope, TIE)
+        scale /= np.sqrt(1 + min(max(step, -0.9), 9.0))
+        if abs(step) < NEWTON_TOL:
+            break
+    return max(float(scale), floor)
+
+
+def tau_scale(e: ArrayLike, prior: Floats | None = None, scale: float | None = None) -> float:
+    """Return Yohai and Zamar's tau-scale: as robust as the MAD, nearly as efficient as the RMS.
+
+    Parameters
+    ----------
+    e : array_like of shape (m,) or (m, d)
+        Residuals.
+    prior : ndarray of shape (m,), optional
+        Positive sample weights.
+    scale : float, optional
+        Their :func:`m_scale`, if already known.
+
+    Returns
+    -------
+    float
+    """
+    scale = m_scale(e, prior) if scale is None else scale
+    if scale == 0:
+        return 0.0
+    z = np.minimum(moduli(e) / (TAU_WIDTH * scale), 1.0) ** 2
+    return scale * float(np.sqrt(mean(z * (3 - z * (3 - z)), prior) / TAU_GAUSSIAN))
+
+
+def estimate(rule: str, e: Floats, prior: Floats, n_fitted: int, floor: float) -> float:
+    """Return the scale of residuals `e` left by `n_fitted` atoms, under a method's `rule`."""
+    spare = max(len(e) - n_fitted, 1)
+    match rule:
+        case "mad":  # Loza, Eq. 14
+            value = mad(e, prior)
+        case "rms":
+            value = np.sqrt(mean(moduli(e) ** 2, prior))
+        case "kernel":  # Loza, Eq. 8; Zhang, Eq. 26
+            value = np.sqrt(mean(moduli(e) ** 2, prior) / 2)
+        case "median":  # Wang, below Eq. 14
+            value = quantile(moduli(e), prior)
+        case "m":  # any k atoms fit k samples exactly, so those do not count towards the half
+            value = m_scale(e, prior, 0.5 * spare / len(e), floor)
+        case _:  # "lms", with Rousseeuw and Leroy's correction for small samples
+            level = 1 - 0.5 * spare / len(e)
+            value = MAD_TO_SIGMA * (1 + 5 / spare) * quantile(moduli(e), prior, level)
+    return max(float(value), floor)

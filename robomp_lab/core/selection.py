@@ -1,0 +1,150 @@
+"""Score the atoms against a residual, and choose among them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import scales
+from .aliases import Floats, Indices
+from .losses import FLAT_BELOW, lp_weight
+from .method import Method
+from .system import State, System
+
+USELESS = 1e-10  # a correlation below this share of the residual's norm is rounding error
+UNSEEN = 1e-6  # an atom with less than this share of its energy on the inliers
+LP_ROUNDS = 5
+
+
+def correlations(D: ArrayLike, r: ArrayLike) -> Floats:
+    """Return the size of each unit-norm atom's inner product with `r`.
+
+    Parameters
+    ----------
+    D : array_like of shape (m, n)
+    r : array_like of shape (m,)
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        Zero for a zero atom.
+    """
+    D = np.asarray(D)
+    norms = np.linalg.norm(D, axis=0)
+    return np.abs(np.asarray(r) @ D.conj()) / np.where(norms, norms, 1)
+
+
+def itl_correlation(D: ArrayLike, r: ArrayLike, normalised: bool = False) -> Floats:
+    """Return the logarithm of Zhang's ITL-correlation of `r` with each atom (Eq. 18-20).
+
+    With the kernel width of Eq. 19 the exponent is the constant ``-m``, so the value itself
+    underflows for images, and atoms rank exactly as by :func:`correlations`.
+
+    Parameters
+    ----------
+    D : array_like of shape (m, n)
+    r : array_like of shape (m,)
+    normalised : bool
+        Use Eq. 17, which does not depend on the size of `r`.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        ``-inf`` where the atom or `r` is zero.
+    """
+    D, r = np.asarray(D), np.asarray(r)
+    energy = float(np.linalg.norm(r)) ** 2
+    if energy == 0:
+        return np.full(D.shape[1], -np.inf)
+    unexplained = np.maximum(1 - correlations(D, r) ** 2 / energy, np.finfo(float).eps)
+    variance = unexplained * (1 if normalised else energy) / (2 * len(r))
+    return np.where(D.any(axis=0), -0.5 * np.log(2 * np.pi * variance) - len(r), -np.inf)
+
+
+def correlate(system: System, residual: Floats) -> Floats:
+    """Return each atom's correlation, shape (n,), with a residual in standard form."""
+    products = (system.rows(system.prior) * residual) @ system.atoms
+    return scales.moduli(system.samples(products))
+
+
+def visibility(system: System, weights: Floats) -> Floats:
+    """Return the share of each atom's energy, shape (n,), that `weights` leave in view."""
+    first = system.atoms[:, :: system.dim]
+    return np.einsum("i,ij,ij->j", system.rows(system.prior * weights), first, first)
+
+
+def score(system: System, method: Method, state: State) -> Floats:
+    """Return each atom's claim to be picked next, shape (n,); 0 if it has none."""
+    if method.robust and state.blocks and state.scale <= system.floor:
+        return outlier_scores(system, state)
+    if method.selection == "lp":
+        return _lp_scores(system, method, state)
+    target = system.rows(state.weights**method.weight_power) * state.residual
+    scores = correlate(system, target)
+    scores[scores <= USELESS * system.norm(target)] = 0
+    # The ITL-correlation ranks atoms as the plain one does, so "itl" needs no branch.
+    return scores * system.norms if method.selection == "inner_product" else scores
+
+
+def outlier_scores(system: System, state: State) -> Floats:
+    """Score atoms once the inliers fit exactly: only one that lives on the rest can help."""
+    inliers = scales.moduli(system.samples(state.residual)) <= system.floor / FLAT_BELOW
+    scores = correlate(system, system.rows(~inliers) * state.residual)
+    return scores * (visibility(system, 1.0 * inliers) < UNSEEN)
+
+
+def _lp_scores(system: System, method: Method, state: State) -> Floats:
+    """Score by the share of the residual's lp cost that each atom alone can remove."""
+    p, dim, m = method.value("p", 2.0), system.dim, len(system.prior)
+    atoms = system.atoms.reshape(m, dim, -1, dim)
+    target = state.residual.reshape(m, dim, 1)
+    energy = (atoms[..., 0] ** 2).sum(axis=1)
+    left = target
+    for _ in range(LP_ROUNDS):
+        size = np.linalg.norm(left, axis=1)
+        weights = system.prior[:, None] * lp_weight(size / state.scale, p)
+        pull = np.einsum("ij,icjd,ic->jd", weights + 0 * energy, atoms, target[..., 0])
+        coef = pull / np.maximum((weights * energy).sum(axis=0), np.finfo(float).tiny)[:, None]
+        left = target - np.einsum("icjd,jd->icj", atoms, coef)
+    after = system.prior @ np.linalg.norm(left, axis=1) ** p
+    gain = 1 - after / (system.prior @ np.linalg.norm(target, axis=1) ** p)
+    return np.sqrt(np.where(gain > USELESS, gain, 0))
+
+
+def by_block(system: System, scores: Floats) -> Floats:
+    """Sum scores over each block (Wang, Section 2.3), evening out unequal sizes."""
+    if system.request.block_of is None:
+        return scores
+    return np.bincount(system.block_of, scores) / np.sqrt(np.maximum(system.sizes, 1))
+
+
+def ranking(system: System, scores: Floats, taken: Iterable[int]) -> Indices:
+    """Return the blocks not yet `taken` that have any score, best first."""
+    merit = by_block(system, scores).copy()
+    merit[list(taken)] = 0
+    # Single precision makes a tie of what differs by rounding, so the first atom wins it.
+    rounded = (merit / (merit.max() or 1)).astype(np.float32)
+    order = np.argsort(-rounded, kind="stable")
+    return order[merit[order] > 0]
+
+
+def comparable_set(merit: Floats) -> slice:
+    """Return ROMP's run of descending `merit` within a factor of 2 that has the most energy."""
+    ends = np.searchsorted(-merit, -merit / 2, side="right")
+    energy = np.concatenate([[0], np.cumsum(merit**2)])
+    start = int(np.argmax(energy[ends] - energy[:-1]))
+    return slice(start, ends[start])
+
+
+def grow(
+    system: System, state: State, candidates: Indices, count: int
+) -> tuple[tuple[int, ...], Indices]:
+    """Add to `state` the first `count` candidates that extend its span."""
+    blocks, columns = state.blocks, state.columns
+    for block in candidates:
+        if len(blocks) == len(state.blocks) + count or len(columns) == len(system.signal):
+            break
+        grown = system.extend(columns, block)
+        if len(grown) > len(columns):
+            blocks, columns = (*blocks, int(block)), grown
+    return blocks, columns

@@ -1,0 +1,218 @@
+"""The standard form that the readable loop works on, and the way back to the caller's units.
+
+In standard form everything is real, hidden samples are gone, atoms have unit norm and the
+largest sample has size 1. What gets picked is a *block* of columns: one atom, or one group.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from . import algebra, scales
+from .aliases import Array, Floats, Indices
+from .results import Fit, Iterate
+from .validation import Request
+
+SCALE_FLOOR = 1e-9  # of a typical sample: a scale this small means an exact fit
+EXACT = 1e-12  # of the signal's norm
+DEPENDENT = 1e-7  # a unit atom this close to the span of the others adds nothing
+
+
+@dataclass(frozen=True)
+class State:
+    """A fit of some blocks, in standard form.
+
+    `columns` are the independent columns of `blocks`, and `coef` their coefficients. `history`
+    holds the earlier rounds of the same fit.
+    """
+
+    blocks: tuple[int, ...]
+    columns: Indices
+    coef: Floats
+    residual: Floats
+    weights: Floats
+    scale: float
+    history: tuple["State", ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True)
+class Move:
+    """One step of a search: its kind, the atoms' scores before it and the state after it."""
+
+    kind: str
+    scores: Floats
+    state: State
+    note: str = ""
+
+
+# A search yields its moves, and returns the last state with the reason for stopping.
+Search = Generator[Move, None, tuple[State, str]]
+
+
+@dataclass(frozen=True)
+class System:
+    """One problem in standard form.
+
+    Attributes
+    ----------
+    atoms : ndarray of shape (m * dim, n * dim)
+    signal : ndarray of shape (m * dim,)
+    prior : ndarray of shape (m,)
+        The visible samples' weights.
+    norms : ndarray of shape (n,)
+        What each atom was divided by; 0 for a zero atom.
+    unit : float
+        What the signal was divided by.
+    bound : float
+        `max_residual` in that unit; negative if there is none.
+    """
+
+    request: Request
+    visible: Array
+    prior: Floats
+    atoms: Floats
+    norms: Floats
+    block_of: Indices
+    signal: Floats
+    given: Array
+    unit: float = 1.0
+    floor: float = 0.0
+    bound: float = -1.0
+
+    @classmethod
+    def of(cls, request: Request, index: int = 0, like: "System | None" = None) -> "System":
+        """Standardise signal `index`, reusing the atoms of `like` if the weights are shared."""
+        weights = request.weights(index, index + 1)
+        if like is None or (weights is not None and weights.ndim == 2):
+            like = cls._atoms_only(request, np.ones(len(request.D)) if weights is None else weights)
+        y = algebra.components(request.signals(index, index + 1)[0], request.dim)[like.visible]
+        unit = float(np.abs(y).max(initial=0)) or 1.0
+        size = scales.moduli(y / unit)
+        typical = scales.quantile(size, like.prior) if len(size) else 0.0
+        return replace(
+            like,
+            signal=y.ravel() / unit,
+            given=request.Y[index],
+            unit=unit,
+            floor=SCALE_FLOOR * (typical or 1.0),
+            bound=request.bounds[index] / unit,
+        )
+
+    @classmethod
+    def _atoms_only(cls, request: Request, weights: Floats) -> "System":
+        weights = weights.ravel()
+        visible = weights > 0
+        D, energies = request.D, request.energies
+        if request.sample_weight is not None:
+            D = D[visible]
+            parts = algebra.components(D, request.dim)
+            energies = np.einsum("i,ijc,ijc->j", weights[visible], parts, parts)
+        norms = np.sqrt(energies)
+        atoms = algebra.embed(D, request.dim) / np.repeat(np.where(norms, norms, 1), request.dim)
+        block_of = np.arange(len(norms)) if request.block_of is None else request.block_of
+        empty = np.empty(0)
+        return cls(request, visible, weights[visible], atoms, norms, block_of, empty, empty)
+
+    @property
+    def dim(self) -> int:
+        """Real components per number."""
+        return self.request.dim
+
+    @cached_property
+    def sizes(self) -> Indices:
+        """The number of non-zero atoms in each block."""
+        return np.bincount(self.block_of, self.norms > 0).astype(np.intp)
+
+    @cached_property
+    def fixed(self) -> tuple[int, ...]:
+        """The blocks that are in the fit from the start."""
+        return tuple(dict.fromkeys(self.block_of[self.request.fixed].tolist()))
+
+    @property
+    def limit(self) -> int:
+        """The most blocks to pick."""
+        return self.request.sparsity or min(len(self.sizes), len(self.prior))
+
+    def picks(self, state: State) -> list[int]:
+        """Return the blocks of `state` that count towards the sparsity."""
+        return [block for block in state.blocks if block not in self.fixed]
+
+    def rows(self, per_sample: Floats) -> Floats:
+        """Repeat a value per sample for each of the sample's rows."""
+        return per_sample if self.dim == 1 else np.repeat(per_sample, self.dim)
+
+    def samples(self, residual: Floats) -> Floats:
+        """Arrange a residual by sample: shape (m,), or (m, dim)."""
+        return residual if self.dim == 1 else residual.reshape(-1, self.dim)
+
+    def members(self, block: int) -> Indices:
+        """Return the non-zero atoms of a block."""
+        if self.request.block_of is None:
+            return np.array([block] if self.norms[block] else [], dtype=np.intp)
+        return np.flatnonzero((self.block_of == block) & (self.norms > 0))
+
+    def columns(self, atoms: Indices) -> Indices:
+        """Return the real columns of some atoms."""
+        return (atoms[:, None] * self.dim + np.arange(self.dim)).ravel()
+
+    def extend(self, columns: Indices, block: int) -> Indices:
+        """Return `columns` and those of `block` that add to their span."""
+        root = np.sqrt(self.rows(self.prior))[:, None]
+        for atom in self.members(block):
+            trial = np.append(columns, atom * self.dim + np.arange(self.dim))
+            if len(trial) > len(root):
+                break
+            distance = np.linalg.qr(root * self.atoms[:, trial], mode="r")[-1, -1]
+            if abs(distance) > DEPENDENT:
+                columns = trial
+        return columns
+
+    def independent(self, blocks: Sequence[int]) -> tuple[tuple[int, ...], Indices]:
+        """Return those of `blocks` that add to the span of the earlier ones, and their columns."""
+        kept, columns = [], np.empty(0, dtype=np.intp)
+        for block in blocks:
+            grown = self.extend(columns, block)
+            if len(grown) > len(columns):
+                kept.append(int(block))
+                columns = grown
+        return tuple(kept), columns
+
+    def norm(self, residual: Floats) -> float:
+        """Return the norm of a residual under the sample weights."""
+        return float(np.sqrt(self.rows(self.prior) @ residual**2))
+
+    def finished(self, state: State) -> str | None:
+        """Return why no further pick is wanted after `state`, or None."""
+        left = self.norm(state.residual)
+        if left <= EXACT * self.norm(self.signal):
+            return "exact_fit"
+        if left <= self.bound:
+            return "max_residual"
+        if len(self.picks(state)) >= self.limit:
+            return "sparsity" if self.request.sparsity else "no_useful_atom"
+        return None
+
+    def support(self, state: State) -> Indices:
+        """Return the atoms of `state`, in the order chosen."""
+        return state.columns[:: self.dim] // self.dim
+
+    def iterate(self, state: State) -> Iterate:
+        """Express `state` in the caller's units."""
+        request, dim = self.request, self.dim
+        flat = np.zeros(self.atoms.shape[1])
+        flat[state.columns] = state.coef * self.unit / self.norms[state.columns // dim]
+        coef = algebra.assemble(flat, dim)
+        support = self.support(state)
+        product = algebra.quaternion_matvec if dim == 4 else np.dot
+        residual = self.given.astype(coef.dtype) - product(request.D[:, support], coef[support])
+        weights = np.zeros(len(self.visible))
+        weights[self.visible] = state.weights
+        return Iterate(coef, residual, weights, state.scale * self.unit)
+
+    def report(self, state: State, reason: str, n_iter: int) -> Fit:
+        """Express the outcome of a search in the caller's units."""
+        last = self.iterate(state)
+        support = self.support(state)
+        return Fit(last.coef, support, last.weights, last.residual, last.scale, reason, n_iter)

@@ -1,0 +1,309 @@
+"""Check a caller's arguments once, for both solver paths."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from . import algebra
+from .aliases import Array, Floats, Indices
+from .method import Method
+from .registry import get_method
+
+_NO_ATOMS = np.empty(0, dtype=np.intp)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Checked arguments. One signal is a batch of one.
+
+    Attributes
+    ----------
+    D : ndarray of shape (m, n) or (m, n, 4)
+        Finite, in double precision and in C order.
+    Y : ndarray of shape (n_signals, m) or (n_signals, m, 4)
+        As given; :meth:`signals` converts and checks a chunk at a time.
+    dim : int
+        Real components per number: 1, 2 or 4.
+    energies : ndarray of shape (n,)
+        The atoms' squared norms.
+    sample_weight : ndarray of shape (m,) or (n_signals, m), or None
+    bounds : ndarray of shape (n_signals,)
+        `max_residual`, or -1 where there is none.
+    block_of : ndarray of shape (n,), or None
+        Block numbers from 0.
+    fixed : ndarray of int
+        Atoms that are in the fit from the start.
+    """
+
+    D: Array
+    Y: Array
+    single: bool
+    dim: int
+    energies: Floats
+    method: Method
+    sparsity: int | None
+    bounds: Floats
+    sample_weight: Array | None
+    block_of: Indices | None
+    fixed: Indices
+    irls_tol: float
+
+    def weights(self, start: int, stop: int) -> Floats | None:
+        """Return the sample weights of a chunk, shape (m,) or (stop - start, m)."""
+        given = self.sample_weight
+        if given is None:
+            return None
+        return np.ascontiguousarray(given if given.ndim == 1 else given[start:stop], dtype=float)
+
+    def signals(self, start: int, stop: int) -> Array:
+        """Return a chunk of signals in double precision, with zeros where they are hidden."""
+        Y = np.ascontiguousarray(self.Y[start:stop], dtype=self.D.dtype)
+        weights = self.weights(start, stop)
+        if weights is not None:
+            Y = np.where((weights[..., None] if self.dim == 4 else weights) > 0, Y, 0.0)
+        if not np.isfinite(Y).all():
+            index = np.argwhere(~np.isfinite(Y))[0]
+            value = Y[tuple(index)]
+            index[0] += start
+            where = _position("y", index[1:]) if self.single else _position("Y", index)
+            raise ValueError(
+                f"{where} is {value}, but signals must be finite. To hide an entry, give it a "
+                "sample_weight of 0."
+            )
+        return Y
+
+
+def check(
+    D: Any,
+    Y: Any,
+    single: bool,
+    method: str | Method,
+    sparsity: Any,
+    max_residual: Any,
+    sample_weight: Any,
+    groups: Any,
+    fixed: Any,
+    irls_tol: Any,
+) -> Request:
+    """Check the arguments of `solve`, `trace` (`single`) or `encode`."""
+    method = get_method(method)
+    D, Y = _numbers(D, "D"), _numbers(Y, "y" if single else "Y")
+    dim = _dimension(D, Y)
+    Y = _one_signal(D, Y) if single else _many_signals(D, Y)
+    D = np.ascontiguousarray(D, dtype=complex if dim == 2 else float)
+    m, n = D.shape[:2]
+    sample_weight = _sample_weight(sample_weight, m, len(Y), single)
+    if sample_weight is not None:
+        D = _without_hidden_gaps(D, sample_weight)
+    block_of = _blocks(groups, n)
+    if refusal := method.refusal(block_of is not None, algebra.NAMES[dim]):
+        raise ValueError(refusal)
+    if sparsity is None and max_residual is None and method.needs_bound:
+        raise ValueError(
+            f"Method {method.name!r} needs sparsity, max_residual or both to know when to stop; "
+            "method='auto' chooses the sparsity itself."
+        )
+    if not isinstance(irls_tol, Real) or isinstance(irls_tol, bool):
+        raise TypeError(f"irls_tol must be a number; got {irls_tol!r}.")
+    if not 0 <= float(irls_tol) < np.inf:
+        raise ValueError(f"irls_tol must be finite and at least 0; got {irls_tol!r}.")
+    return Request(
+        D=D,
+        Y=Y,
+        single=single,
+        dim=dim,
+        energies=_energies(D, dim),
+        method=method,
+        sparsity=_sparsity(sparsity, m, n, block_of),
+        bounds=_bounds(max_residual, len(Y), single),
+        sample_weight=sample_weight,
+        block_of=block_of,
+        fixed=_NO_ATOMS if fixed is None else atom_indices(fixed, "fixed", n),
+        irls_tol=float(irls_tol),
+    )
+
+
+def _position(name: str, index: Any) -> str:
+    return f"{name}[{', '.join(str(i) for i in index)}]"
+
+
+def _numbers(value: Any, name: str) -> Array:
+    if type(value) is np.ndarray and value.dtype.kind in "biufc":
+        return value
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    elif np.ma.is_masked(value):
+        raise ValueError(
+            f"{name} has masked entries. Pass its data, with a sample_weight of 0 for each "
+            "sample to hide."
+        )
+    elif hasattr(value, "to_numpy") and hasattr(value, "isna"):
+        value = value.to_numpy(na_value=np.nan) if value.isna().any(axis=None) else value.to_numpy()
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be rectangular; its rows differ in length.") from None
+    if array.dtype == object and array.ndim:
+        for kind in (float, complex):
+            try:
+                return array.astype(kind)
+            except (TypeError, ValueError):
+                continue
+    if array.dtype.kind not in "biufc":
+        found = f"entries of type {array.dtype}" if array.ndim else repr(value)[:60]
+        raise TypeError(f"{name} must be an array of numbers; got {found}.")
+    return array
+
+
+def _dimension(D: Array, Y: Array) -> int:
+    is_complex = "c" in (D.dtype.kind, Y.dtype.kind)
+    if D.size == 0 or not (D.ndim == 2 or (D.ndim == 3 and D.shape[2] == 4)):
+        raise ValueError(
+            "D must have shape (m, n), with at least one atom as a column, or (m, n, 4) for "
+            f"quaternions; got shape {D.shape}."
+        )
+    if D.ndim == 3 and is_complex:
+        raise TypeError("The components of quaternions must be real; D or the signal is complex.")
+    return 4 if D.ndim == 3 else 2 if is_complex else 1
+
+
+def _one_signal(D: Array, y: Array) -> Array:
+    wanted = (D.shape[0], *D.shape[2:])
+    given = y.shape
+    if D.ndim == 2 and y.ndim == 2 and 1 in given:
+        y = y.ravel()
+    if y.shape == wanted:
+        return y[None]
+    hint = ""
+    if y.shape == D.shape[1:]:
+        hint = " Atoms are the columns of D: pass its transpose, D.T."
+    elif y.ndim == D.ndim:
+        hint = " For several signals, use encode."
+    raise ValueError(f"D has shape {D.shape}, so y must have shape {wanted}; got {given}.{hint}")
+
+
+def _many_signals(D: Array, Y: Array) -> Array:
+    wanted = (D.shape[0], *D.shape[2:])
+    if Y.shape[1:] == wanted:
+        return Y
+    hint = ""
+    if Y.shape == wanted:
+        hint = " For one signal, use solve."
+    elif Y.shape[:1] == D.shape[:1]:
+        hint = " Signals are the rows of Y: pass its transpose, Y.T."
+    elif Y.shape[1:] == D.shape[1:]:
+        hint = " Atoms are the columns of D: pass its transpose, D.T."
+    shape = ", ".join(map(str, wanted))
+    raise ValueError(
+        f"D has shape {D.shape}, so Y must have shape (n_signals, {shape}); got {Y.shape}.{hint}"
+    )
+
+
+def _without_hidden_gaps(D: Array, sample_weight: Array) -> Array:
+    """Zero the rows of D that no signal sees, if they hold NaN or infinity."""
+    hidden = ~np.atleast_2d(sample_weight).any(axis=0)
+    if np.isfinite(D[hidden]).all():
+        return D
+    D = D.copy()
+    D[hidden] = 0
+    return D
+
+
+def _energies(D: Array, dim: int) -> Floats:
+    # One pass gives the norms and shows any NaN or infinity.
+    parts = D.view(float).reshape(len(D), -1)
+    energies = np.einsum("ij,ij->j", parts, parts)
+    if not np.isfinite(energies).all():
+        bad = np.argwhere(~np.isfinite(D))
+        if len(bad) == 0:
+            raise ValueError("D has entries above 1e150, whose squares overflow; rescale it.")
+        raise ValueError(
+            f"{_position('D', bad[0])} is {D[tuple(bad[0])]}, but atoms must be finite. To hide "
+            f"row {bad[0][0]}, give it a sample_weight of 0."
+        )
+    return energies if dim == 1 else energies.reshape(-1, dim).sum(axis=1)
+
+
+def _sample_weight(value: Any, m: int, n_signals: int, single: bool) -> Array | None:
+    if value is None:
+        return None
+    weights = _numbers(value, "sample_weight")
+    if single and weights.shape in ((m, 1), (1, m)):
+        weights = weights.ravel()
+    allowed = [(m,)] if single else [(m,), (n_signals, m)]
+    if weights.shape not in allowed:
+        shapes = " or ".join(map(str, allowed))
+        raise ValueError(f"sample_weight must have shape {shapes}; got {weights.shape}.")
+    if weights.dtype.kind == "c":
+        raise TypeError("sample_weight must be real; got complex numbers.")
+    if weights.size and not (weights.min() >= 0 and weights.max() < np.inf):
+        index = np.argwhere(~(np.isfinite(weights) & (weights >= 0)))[0]
+        raise ValueError(
+            f"{_position('sample_weight', index)} is {weights[tuple(index)]}, but weights must "
+            "be finite and at least 0."
+        )
+    if weights.ndim == 1 and not weights.any():
+        raise ValueError("sample_weight is zero everywhere, which hides the whole signal.")
+    return weights
+
+
+def _blocks(groups: Any, n: int) -> Indices | None:
+    if groups is None:
+        return None
+    labels = np.asarray(groups)
+    if labels.shape != (n,):
+        raise ValueError(
+            f"groups must give one label to each of the {n} atoms; got shape {labels.shape}."
+        )
+    numbers: dict[Any, int] = {}
+    for j, label in enumerate(labels.tolist()):
+        if label is None or label != label:
+            raise ValueError(f"groups[{j}] is {label}, but every atom needs a label.")
+        numbers.setdefault(label, len(numbers))
+    return np.array([numbers[label] for label in labels.tolist()], dtype=np.intp)
+
+
+def _sparsity(value: Any, m: int, n: int, block_of: Indices | None) -> int | None:
+    if value is None:
+        return None
+    if not isinstance(value, Integral) or isinstance(value, bool):
+        raise TypeError(f"sparsity must be a whole number or None; got {value!r}.")
+    sparsity = int(value)
+    if sparsity < 1:
+        raise ValueError(f"sparsity must be at least 1; got {sparsity}.")
+    available, unit = (n, "atoms") if block_of is None else (block_of.max() + 1, "groups")
+    if sparsity > available:
+        raise ValueError(f"sparsity is {sparsity}, but D has only {available} {unit}.")
+    if sparsity > m:
+        raise ValueError(f"sparsity is {sparsity}, but a signal has only {m} samples.")
+    return sparsity
+
+
+def _bounds(value: Any, n_signals: int, single: bool) -> Floats:
+    if value is None:
+        return np.full(n_signals, -1.0)
+    bounds = np.asarray(value)
+    if bounds.dtype.kind not in "iuf":
+        raise TypeError(f"max_residual must be a number or None; got {value!r}.")
+    if bounds.ndim and (single or bounds.shape != (n_signals,)):
+        allowed = "one number" if single else f"one number, or {n_signals} with one per signal"
+        raise ValueError(f"max_residual must be {allowed}; got shape {bounds.shape}.")
+    if not (bounds >= 0).all():
+        raise ValueError(f"max_residual is a norm and must be at least 0; got {bounds.min()}.")
+    return np.full(n_signals, bounds, dtype=float)
+
+
+def atom_indices(value: Any, name: str, n: int) -> Indices:
+    """Check a list of distinct atoms out of `n`."""
+    indices = np.atleast_1d(value)
+    if indices.size == 0:
+        return _NO_ATOMS
+    if indices.dtype.kind not in "iu" or indices.ndim != 1:
+        raise TypeError(f"{name} must be a list of atom indices; got {value!r}.")
+    if indices.min() < 0 or indices.max() >= n or len(set(indices.tolist())) < len(indices):
+        raise ValueError(
+            f"{name} must hold distinct atom indices from 0 to {n - 1}; got {indices.tolist()}."
+        )
+    return indices.astype(np.intp)
