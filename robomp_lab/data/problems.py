@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robomp_lab.core.algebra import quaternion_matvec
 from robomp_lab.data import dictionaries
 from robomp_lab.data._checks import choice, whole
 from robomp_lab.data.noise import Noise, Stack
@@ -110,8 +111,6 @@ class Synthetic:
         D = self._dictionary(whole("seed", seed, 0))
         truth = self._truth(seed)
         if self.algebra == "quaternion":
-            from robomp_lab.core.algebra import quaternion_matvec
-
             clean = quaternion_matvec(D, truth)
         else:
             # Summed here rather than by BLAS, whose last digits vary with its thread count.

@@ -1,0 +1,134 @@
+"""Zhang, Gao, Sun and Blumenstein: INOK-OMP."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from robomp_lab.data import noise as nz
+from robomp_lab.data.problems import PROTOCOLS
+from robomp_lab.experiments.papers.entry import Entry
+from robomp_lab.experiments.papers.faces import Faces
+from robomp_lab.experiments.papers.readings import Readings
+from robomp_lab.experiments.papers.verdicts import Rule
+from robomp_lab.experiments.sweep import Sweep
+
+_METHODS = ("omp", "gomp", "cosamp", "cmp", "kns", "inok")
+_ORDERS = [step / 10 for step in range(11, 21)]
+_NOISES = {
+    "Chi-squared": nz.ChiSquared(1, 1),
+    "Exponential": nz.Exponential(1),
+    "Student": nz.Student(1, 3),
+    "Missing": nz.Missing(0.1),
+    "Gaussian": nz.Gaussian(0.5),
+    "WGN": nz.GaussianSNR(2),
+}
+_SAME = (
+    "With the width of Eq. 19 the ITL-correlation ranks unit-norm atoms exactly as the inner "
+    "product does, so INOK and KNS are one method here."
+)
+
+
+def declare() -> Iterator[Entry]:
+    """Declare the paper's tables and figures."""
+    yield from _synthetic()
+    yield from _faces()
+
+
+def _synthetic() -> Iterator[Entry]:
+    sweep = partial(Sweep, PROTOCOLS["zhang"], methods=(*_METHODS, "mmp"), trials=20)
+    entry = partial(Entry, metrics=("absolute_error",), x="noise", x_label="Noise")
+    rule = Rule(relative=0.12, sampling=True)
+    yield entry(
+        "zhang-table-2",
+        "Zhang, Table 2",
+        "Error under six noises",
+        (sweep(_NOISES, trials=50),),
+        rule=rule,
+    )
+    yield entry(
+        "zhang-readings",
+        "Zhang, Table 2, INOK row",
+        "Other readings of Algorithm 2, and estimators that are told the true atoms",
+        (Readings(PROTOCOLS["zhang"], _NOISES, methods=("inok",), trials=50),),
+        auto=None,
+    )
+    # 30 sigmas of noise that lies 10 dB below the signal, in sigmas of the signal
+    outliers = nz.GaussianSNR(10) + nz.Outliers(6 / 200, 30 * 10 ** (-10 / 20))
+    yield entry(
+        "zhang-outliers",
+        "Zhang, Figure 1",
+        "Error with six outliers of 30 sigma on noise at 10 dB",
+        (sweep({"Noise and outliers": outliers}, trials=50),),
+        notes=f"The paper shows one draw; this is the mean of many. {_SAME}",
+    )
+    yield entry(
+        "zhang-p",
+        "Zhang, Figure 2",
+        "INOK's error over the order p",
+        (sweep(_NOISES, methods=["inok"], vary={"p": _ORDERS}),),
+        x="p",
+        x_label="Order p",
+    )
+
+
+def _faces() -> Iterator[Entry]:
+    faces = partial(Faces, "zhang", corruption="picture_block", methods=_METHODS, K=20)
+    entry = partial(Entry, metrics=("accuracy",), needs="yale-b")
+    picture = "A scikit-image photograph stands in for the paper's occluding picture."
+    yield entry(
+        "zhang-reconstruction",
+        "Zhang, Figure 4",
+        "Error in reconstructing occluded Yale B faces",
+        (
+            faces(
+                reconstruct=True,
+                rate=0.075,
+                K=10,
+                dimension=8064,
+                vary={"corruption": ("random_block", "picture_block")},
+            ),
+        ),
+        x="corruption",
+        x_label="Occlusion",
+        metrics=("error",),
+        standard={"trials": 4, "test_images": 8, "dimension": 2016},
+        notes="The blocks cover the same share as the paper's, and the error is averaged over "
+        f"subjects. {picture} {_SAME}",
+    )
+    sample = {"trials": 1, "test_images": 32}
+    for key, figure, x, x_label, values in (
+        ("dimension", 7, "dimension", "Pixels per image", (504, 896, 2016, 8064)),
+        ("occlusion", 8, "rate", "Share occluded", (0.1, 0.2, 0.3, 0.4)),
+    ):
+        yield entry(
+            f"zhang-{key}",
+            f"Zhang, Figure {figure}a-c",
+            f"Yale B accuracy over the {key}",
+            (faces(vary={"K": (10, 20, 30), x: values}),),
+            x=x,
+            x_label=x_label,
+            standard=sample | {"vary": {"K": (10,), x: values}},
+            notes=f"{picture} {_SAME}",
+        )
+        orders = {"K": (10,), x: values[::2], "p": (1.1, 1.5, 1.7, 2.0)}
+        yield entry(
+            f"zhang-{key}-p",
+            f"Zhang, Figure {figure}d-f",
+            f"INOK's Yale B accuracy over the order p, by {key}",
+            (faces(methods=["inok"], vary={"K": (10, 20, 30), x: values, "p": _ORDERS}),),
+            x="p",
+            x_label="Order p",
+            standard=sample | {"vary": orders},
+            auto=None,
+        )
+    yield entry(
+        "zhang-table-3",
+        "Zhang, Table 3",
+        "Yale B accuracy over the training size, with 20% occluded",
+        (faces(vary={"training": (20, 24, 28, 32)}),),
+        x="training",
+        x_label="Training images per subject",
+        rule=Rule(absolute=0.03, sampling=True),
+        standard={"trials": 3, "test_images": 20},
+        auto={"trials": 1},
+        notes=f"{picture} {_SAME}",
+    )
