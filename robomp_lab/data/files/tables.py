@@ -1,0 +1,138 @@
+"""One table of numbers from a file of any format."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from robomp_lab.data._checks import choice, whole
+from robomp_lab.data.files import arrays
+from robomp_lab.data.files.excel import sheet_grids
+from robomp_lab.data.files.layout import Table, find_table, has_numbers
+from robomp_lab.data.files.limits import Refused
+from robomp_lab.data.files.source import NeedsOption, Notice, OpenFile, clean_name, listed
+from robomp_lab.data.files.text import DELIMITERS, text_grid
+
+#: The options that take one of a few words.
+CHOICES = {
+    "orientation": ("columns", "rows"),
+    "empty_rows": ("hide", "skip"),
+    "delimiter": tuple(DELIMITERS),
+    "decimal": (".", ","),
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What settles a file that can be read in several ways. None leaves it to the reader.
+
+    Parameters
+    ----------
+    variable : str
+        The variable of a MATLAB or .npz file, or the sheet of a workbook.
+    columns : sequence of str or int
+        The signals or atoms to take, by name or by position among them, counted from 1.
+    orientation : {"columns", "rows"}
+        Whether each signal or atom is a column or a row.
+    header_rows : int
+        How many rows stand above the numbers.
+    index_columns : int
+        How many columns stand before the numbers.
+    empty_rows : {"hide", "skip"}
+        Whether an empty row within a signal is a missing sample or nothing.
+    delimiter : {"tab", "semicolon", "bar", "comma", "space"}
+        What separates the cells of a text file.
+    decimal : {".", ","}
+        The decimal mark.
+    encoding : str
+        The encoding of a text file that has no byte-order mark.
+    page : int
+        The page of a TIFF file, counted from 1.
+    """
+
+    variable: str | None = None
+    columns: Sequence[str | int] | None = None
+    orientation: str | None = None
+    header_rows: int | None = None
+    index_columns: int | None = None
+    empty_rows: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    page: int | None = None
+
+    def __post_init__(self) -> None:
+        for option, allowed in CHOICES.items():
+            if (value := getattr(self, option)) is not None:
+                choice(option, value, allowed)
+        for option, low in (("header_rows", 0), ("index_columns", 0), ("page", 1)):
+            if (value := getattr(self, option)) is not None:
+                whole(option, value, low)
+        if isinstance(self.columns, str | int):
+            object.__setattr__(self, "columns", (self.columns,))
+
+
+def read_table(
+    file: OpenFile,
+    options: ReadOptions,
+    suits: Callable[[tuple[int, ...]], bool],
+    *,
+    one_column_possible: bool = True,
+) -> Table:
+    """Read the file's table; among several, the only one whose shape `suits`."""
+    kind = file.kind()
+    if kind == "image":
+        raise Refused(f"{file.name} is an image, and a table or an array of numbers is needed here")
+    if kind == "text":
+        grid = text_grid(
+            file,
+            encoding=options.encoding,
+            delimiter=options.delimiter,
+            decimal=options.decimal,
+            one_column_possible=one_column_possible,
+        )
+        return find_table(grid, options.header_rows, options.index_columns)
+    wanted = None if options.variable is None else clean_name(options.variable)
+    if kind == "xlsx":
+        grids = sheet_grids(file, wanted, options.decimal)
+        shapes = {}
+        for title, grid in grids.items():
+            if has_numbers(grid):
+                try:
+                    shapes[title] = find_table(grid, None, None).values.shape
+                except Refused:
+                    shapes[title] = ()
+        shapes = shapes or dict.fromkeys(list(grids)[:1], ())
+        title, notices = _choose(file.name, "sheet", shapes, wanted, suits)
+        table = find_table(grids[title], options.header_rows, options.index_columns)
+        return replace(table, notices=(*notices, *table.notices))
+    with arrays.catalogue(file) as stored:
+        shapes = {name: array.shape for name, array in stored.items()}
+        if wanted is None:  # single numbers, such as a sampling rate, are not candidates
+            shapes = {n: shape for n, shape in shapes.items() if math.prod(shape) > 1} or shapes
+        variable, notices = _choose(file.name, "variable", shapes, wanted, suits)
+        values = arrays.load(file, stored[variable])
+    name = f"{variable!r} in {file.name}" if len(stored) > 1 else file.name
+    if not values.size:
+        raise Refused(f"{name} is an empty array")
+    return Table(name, values, notices=notices)
+
+
+def _choose(
+    name: str,
+    noun: str,
+    shapes: dict[str, tuple[int, ...]],
+    wanted: str | None,
+    suits: Callable[[tuple[int, ...]], bool],
+) -> tuple[str, tuple[Notice, ...]]:
+    if wanted is not None:
+        if wanted not in shapes:
+            raise NeedsOption(f"{name} has no {noun} {wanted!r} of numbers", "variable", shapes)
+        return wanted, ()
+    if len(shapes) == 1:
+        return next(iter(shapes)), ()
+    # A sheet that could not be made sense of has no shape, and may well be the one meant.
+    suitable = [key for key, shape in shapes.items() if not shape or suits(shape)]
+    if len(suitable) != 1:
+        raise NeedsOption(f"{name} has several {noun}s", "variable", suitable or shapes)
+    text = f"{name}: of {listed(shapes)}, only {suitable[0]!r} has a suitable shape, so it was read"
+    return suitable[0], (Notice(text, "variable"),)
