@@ -22,7 +22,7 @@ def published() -> dict[str, Any]:
 
 
 def base_name(label: str) -> str:
-    """Give the method's name in a label such as ``"gomp (K picks)"``."""
+    """Drop the variant from a label such as ``"gomp (K picks)"`` or ``"Missing (3%)"``."""
     return label.partition(" (")[0]
 
 
@@ -69,8 +69,9 @@ def compare(entry: Any, ours: pd.DataFrame) -> pd.DataFrame:
     values, verdicts = np.full(len(ours), np.nan), [""] * len(ours)
     for i, row in enumerate(ours.to_dict("records")):
         name = base_name(row["method"])
-        if name in table["mean"] and row["x"] in table["x"]:
-            column = table["x"].index(row["x"])
+        x = base_name(row["x"]) if isinstance(row["x"], str) else row["x"]
+        if name in table["mean"] and x in table["x"]:
+            column = table["x"].index(x)
             values[i] = table["mean"][name][column]
             spread = table["std"][name][column] if "std" in table else 0
             theirs = 1.96 * spread / np.sqrt(table["runs"])

@@ -10,7 +10,7 @@ from robomp_lab.data.problems import PROTOCOLS
 from robomp_lab.experiments.papers.entry import Entry, best_of, named
 from robomp_lab.experiments.papers.faces import Faces
 from robomp_lab.experiments.papers.verdicts import Rule
-from robomp_lab.experiments.sweep import Sweep
+from robomp_lab.experiments.sweep import Contender, Sweep
 
 _GREEDY = ("omp", "gomp", "romp", "cosamp", "razavi")
 _ALPHAS = (0.01, 0.1, 0.3, 0.6)
@@ -83,7 +83,7 @@ def declare() -> Iterator[Entry]:
             "wang",
             corruption="random_valued",
             K=10,
-            methods=(*_GREEDY, "lasso", "cauchymp"),
+            methods=(*_GREEDY, Contender("lasso", budget=None), "cauchymp"),
             vary={"rate": _RATES[::2]},
         )
         yield Entry(

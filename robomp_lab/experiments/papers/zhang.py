@@ -41,7 +41,7 @@ def _synthetic() -> Iterator[Entry]:
         "zhang-table-2",
         "Zhang, Table 2",
         "Error under six noises",
-        (sweep(_NOISES, trials=50),),
+        (sweep(_NOISES | {"Missing (3%)": nz.Missing(0.03)}, trials=50),),
         rule=rule,
     )
     yield entry(
