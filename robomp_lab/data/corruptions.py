@@ -1,11 +1,12 @@
 """Occlusions and impulses for images, with the mask of the pixels that were hit."""
 
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image
+
+from robomp_lab.data._checks import choice, number
 
 #: Each kind of corruption, with its label.
 CORRUPTIONS = {
@@ -137,12 +138,8 @@ def white_level(image: NDArray) -> float:
 
 
 def _check(stack: NDArray, kind: str, rate: float, peak: float | None) -> None:
-    if kind not in CORRUPTIONS:
-        raise ValueError(f"kind is {kind!r}; it must be one of {', '.join(CORRUPTIONS)}.")
-    if not isinstance(rate, Real):
-        raise TypeError(f"rate is {rate!r}; it must be a number from 0 to 1.")
-    if not 0 <= rate <= 1:
-        raise ValueError(f"rate is {rate}; it must be from 0 to 1.")
+    choice("kind", kind, CORRUPTIONS)
+    number("rate", rate, 0, 1)
     if stack.dtype.kind not in "uif":
         raise TypeError(f"image has type {stack.dtype}; it must hold integers or real numbers.")
     if stack.ndim not in (3, 4) or stack.size == 0:

@@ -1,1 +1,6 @@
-"""The estimators of robomp_lab."""
+"""scikit-learn regressors, a transformer and a classifier on the robust solver."""
+
+import lazy_loader
+
+# Lazily, so that a page loads only the parts of scikit-learn that it uses.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

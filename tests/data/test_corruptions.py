@@ -65,9 +65,9 @@ def test_blocks_of_a_stack_reach_every_place():
 @pytest.mark.parametrize(
     ("arguments", "error", "words"),
     [
-        ({"kind": "smudge"}, ValueError, "kind is 'smudge'.*random_block"),
-        ({"rate": 30}, ValueError, "rate is 30"),
-        ({"rate": "0.3"}, TypeError, "rate is '0.3'"),
+        ({"kind": "smudge"}, ValueError, "kind.*random_block.*'smudge'"),
+        ({"rate": 30}, ValueError, "rate.*30"),
+        ({"rate": "0.3"}, TypeError, "rate.*'0.3'"),
         ({"image": np.ones(5)}, ValueError, r"shape \(5,\)"),
         ({"image": np.full((2, 2), np.nan)}, ValueError, "NaN"),
         ({"peak": 300}, ValueError, "peak is 300"),

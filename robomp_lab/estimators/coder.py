@@ -1,0 +1,130 @@
+"""Robust sparse codes as features."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags, check_array
+from sklearn.utils.validation import validate_data
+
+from robomp_lab import Method, encode, get_method
+from robomp_lab.data.dictionaries import dct
+from robomp_lab.estimators._inputs import weighted_signals
+
+
+class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Turn each signal into its sparse code on a fixed dictionary, ignoring its outliers.
+
+    Like scikit-learn's ``SparseCoder``, it learns nothing and holds its atoms as *rows*.
+
+    Parameters
+    ----------
+    dictionary : array-like of shape (n_components, n_features), optional
+        The atoms, of any norm. By default the orthonormal cosine basis.
+    method : str or Method, default="auto"
+    sparsity : int, optional
+        The most atoms in a code. With no `max_residual` either, ``"auto"``, ``"lasso"`` and
+        ``"l1-l1"`` choose for each signal, and the others take a tenth of the features.
+    max_residual : float, optional
+        Stop once the norm of the residual is this small.
+    irls_tol : float, default=1e-6
+        Reweighting stops at this relative change of the coefficients.
+    n_threads : int, optional
+        By default every core.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_features)
+    n_components_ : int
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if `X` has column names.
+
+    Examples
+    --------
+    >>> coder = RobustSparseCoder(sparsity=1)
+    >>> coder.inverse_transform(coder.fit_transform([[2, 2, 2, 90, 2, 2, 2, 2]])).round(6)
+    array([[2., 2., 2., 2., 2., 2., 2., 2.]])
+    """
+
+    def __init__(
+        self,
+        dictionary: ArrayLike | None = None,
+        *,
+        method: str | Method = "auto",
+        sparsity: int | None = None,
+        max_residual: float | None = None,
+        irls_tol: float = 1e-6,
+        n_threads: int | None = None,
+    ) -> None:
+        self.dictionary = dictionary
+        self.method = method
+        self.sparsity = sparsity
+        self.max_residual = max_residual
+        self.irls_tol = irls_tol
+        self.n_threads = n_threads
+
+    def fit(self, X: ArrayLike, y: None = None) -> Self:
+        """Check `X`, of shape (n_signals, n_features), against the dictionary."""
+        get_method(self.method)
+        signals = validate_data(self, X, ensure_min_features=2)
+        self.components_ = self._atoms(signals.shape[1])
+        self.n_components_ = self._n_features_out = len(self.components_)
+        return self
+
+    def transform(
+        self, X: ArrayLike, feature_weight: ArrayLike | None = None
+    ) -> NDArray[np.float64]:
+        """Code every row of `X`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_signals, n_features)
+        feature_weight : array-like of shape (n_features,) or (n_signals, n_features), optional
+            Trust that is known beforehand. 0 hides an entry, which may then be NaN.
+
+        Returns
+        -------
+        ndarray of shape (n_signals, n_components)
+        """
+        signals, weight = weighted_signals(self, X, feature_weight)
+        atoms = self._atoms(signals.shape[1])
+        method, sparsity = get_method(self.method), self.sparsity
+        if sparsity is None and self.max_residual is None and method.needs_bound:
+            sparsity = min(max(signals.shape[1] // 10, 1), len(atoms))
+        return encode(
+            atoms.T,
+            signals,
+            method=method,
+            sparsity=sparsity,
+            max_residual=self.max_residual,
+            sample_weight=weight,
+            irls_tol=self.irls_tol,
+            n_threads=self.n_threads,
+        ).coef.toarray()
+
+    def inverse_transform(self, X: ArrayLike) -> NDArray[np.float64]:
+        """Rebuild signals, without their outliers, from codes (n_signals, n_components)."""
+        codes = check_array(X, accept_sparse=True)
+        atoms = self._atoms(codes.shape[1] if self.dictionary is None else None)
+        if codes.shape[1] != len(atoms):
+            raise ValueError(f"X has {codes.shape[1]} columns; it must have {len(atoms)}.")
+        return codes @ atoms
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        return tags
+
+    def _atoms(self, n_features: int | None) -> NDArray[np.float64]:
+        if self.dictionary is None and n_features:
+            return dct(n_features, n_features).T
+        atoms = check_array(self.dictionary, dtype=np.float64, input_name="dictionary")
+        if n_features not in (None, atoms.shape[1]):
+            advice = " Atoms are rows here: pass its transpose." if len(atoms) == n_features else ""
+            raise ValueError(
+                f"dictionary has shape {atoms.shape}, but X has {n_features} features; "
+                f"it must be (n_components, {n_features}).{advice}"
+            )
+        return atoms
