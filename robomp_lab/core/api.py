@@ -7,13 +7,12 @@ from numpy.typing import ArrayLike
 
 from . import batch, compiled, readable, selection
 from .aliases import Progress
+from .constants import IRLS_TOL
 from .fitting import fit_blocks, opening
 from .method import Method
 from .results import Codes, Fit, Step
 from .system import Move, System
 from .validation import atom_indices, check
-
-IRLS_TOL = 1e-6
 
 
 def solve(

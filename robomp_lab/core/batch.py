@@ -6,7 +6,8 @@ import numpy as np
 
 from .aliases import Array, Floats, Indices, Progress
 from .chunks import map_chunks, thread_count
-from .results import STOP_REASONS, Codes, freeze
+from .constants import STOP_REASONS
+from .results import Codes, freeze
 from .validation import Request
 
 _REASONS = np.array(STOP_REASONS, dtype=object)

@@ -11,6 +11,7 @@ import numpy as np
 
 from . import selection
 from .aliases import Floats, Indices
+from .constants import SCALE_FLOOR, USELESS
 from .fitting import ActiveSet, assess, opening
 from .method import Method
 from .searches import largest
@@ -33,7 +34,7 @@ def relax(system: System, method: Method) -> Search:
     pull = state.residual if method.search == "lasso" else np.sign(state.residual)
     scores = selection.correlate(system, pull)
     highest = np.sqrt(np.bincount(system.block_of, scores**2) / np.maximum(system.sizes, 1)).max()
-    if highest <= selection.USELESS * system.norm(pull):
+    if highest <= USELESS * system.norm(pull):
         return state, "no_useful_atom"
     alpha = 0.5 if system.bound >= 0 else method.value("alpha", 1.0)
     while True:
@@ -123,7 +124,7 @@ def _least_deviations(system: System, columns: Indices, penalty: float) -> Float
     fixed = system.atoms[:, system.independent(system.fixed)[1]].T
     free = system.atoms[:, columns].T
     # The solver's tolerances are absolute, so a typical sample is given size 1.
-    unit = max(system.floor * 1e9, 1e-6)
+    unit = max(system.floor / SCALE_FLOOR, 1e-6)
     result = linprog(
         -system.signal / unit,
         A_ub=np.vstack([free, -free]),

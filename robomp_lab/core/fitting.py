@@ -6,15 +6,11 @@ import numpy as np
 
 from . import scales
 from .aliases import Floats, Indices
+from .constants import BETTER, MAX_ROUNDS, N_SUBSETS, RIDGE, S_WIDTH, TRIAL_ROUNDS
 from .losses import Loss, Tukey
 from .method import Method
-from .subsets import N_SUBSETS, draw_subset, first_draw
+from .subsets import draw_subset, first_draw
 from .system import State, System
-
-MAX_ROUNDS = 100
-RIDGE = 1e-12  # keeps a coefficient where it is when all its samples have lost their weight
-TRIAL_ROUNDS = 2
-BETTER = 1 - 1e-9  # a scale must fall by more than rounding error to count as smaller
 
 
 def weigh(system: System, loss: Loss, residual: Floats, scale: float) -> Floats:
@@ -94,7 +90,7 @@ class ActiveSet:
         for _ in range(rounds if len(start) else 0):
             step = self.correction(now.residual, now.weights)
             after = self.state(now.coef + step, loss, rule)
-            if descend and after.scale >= now.scale:
+            if descend and after.scale >= BETTER * now.scale:
                 break
             history.append(now)
             now = after
@@ -135,7 +131,7 @@ def fit(active: ActiveSet, method: Method, previous: Floats) -> State:
     seed = int(method.value("seed", 0))
     if method.fit == "resample":
         return active.resample(previous, method.loss, method.scale, seed, tol)
-    first = active.resample(previous, Tukey(scales.S_WIDTH), method.scale, seed, tol)
+    first = active.resample(previous, Tukey(S_WIDTH), method.scale, seed, tol)
     second = active.irls(first.coef, method.loss, first.scale, tol)
     return replace(second, history=first.history + second.history)
 

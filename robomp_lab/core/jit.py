@@ -14,8 +14,8 @@ from typing import Any, TypeVar, cast
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
-_FASTMATH = {"reassoc", "contract", "nsz", "arcp"}
-_SHARED = ("jit.py", "losses.py", "scales.py", "subsets.py")
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+_SHARED = ("jit.py", "constants.py", "losses.py", "subsets.py")
 _LOCK = threading.Lock()
 
 
@@ -28,7 +28,8 @@ def cache_folder() -> Path:
     from platformdirs import user_cache_path
 
     core = Path(__file__).parent
-    digest = hashlib.sha256(f"{sys.version} {version('numba')} {core}".encode())
+    target = [os.environ.get(f"NUMBA_CPU_{name}") for name in ("NAME", "FEATURES")]
+    digest = hashlib.sha256(f"{sys.version} {version('numba')} {core} {target}".encode())
     for source in (*sorted(core.glob("compiled/*.py")), *(core / name for name in _SHARED)):
         digest.update(source.read_bytes())
     setting = os.environ.get("NUMBA_CACHE_DIR")
@@ -44,14 +45,31 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="robomp_lab-"))
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile `function` on first use: cached, and free of the GIL."""
     import numba
 
     with _LOCK:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
         try:
-            options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
-            return cast(F, numba.njit(cache=True, **options)(function))
+            return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function))
         finally:
             numba.config.CACHE_DIR = previous
+
+
+def lean_kernel(function: F) -> F:
+    """Make a :func:`kernel` that allocates nothing, and so need not count references."""
+    return kernel(function, _nrt=False)
+
+
+def helper(function: F, inline: bool = False) -> F:
+    """Let lean kernels call `function`."""
+    from numba.extending import register_jitable
+
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "forceinline": inline}
+    return cast(F, register_jitable(**_OPTIONS, **options)(function))
+
+
+def inlined(function: F) -> F:
+    """Make a :func:`helper` that is too small to be worth a call."""
+    return helper(function, inline=True)

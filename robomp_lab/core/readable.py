@@ -6,9 +6,10 @@ import numpy as np
 
 from . import auto, convex, searches
 from .batch import Chunk
+from .constants import STOP_REASONS
 from .method import Method
 from .pursuit import pursue
-from .results import STOP_REASONS, Fit, Step, freeze
+from .results import Fit, Step, freeze
 from .system import Move, Search, State, System
 from .validation import Request
 

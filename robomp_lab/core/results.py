@@ -10,19 +10,6 @@ from .aliases import Array, Floats, Indices
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# The compiled kernels report a position in this tuple.
-STOP_REASONS = (
-    "sparsity",
-    "max_residual",
-    "exact_fit",
-    "exact_fit_on_inliers",
-    "no_useful_atom",
-    "criterion",
-    "converged",
-    "max_iter",
-    "running",
-)
-
 
 def freeze(array: Array) -> Array:
     """Make `array` read-only and return it."""

@@ -9,14 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .aliases import Floats
-
-MAD_TO_SIGMA = 1.4826
-S_WIDTH = 1.5476  # Tukey's c that gives an M-scale 50% breakdown and makes it sigma on a Gaussian
-TAU_WIDTH = 6.08  # Tukey's c that gives a tau-estimate 95% efficiency
-TAU_GAUSSIAN = 0.07487  # the mean of that bounded rho on a standard Gaussian
-TIE = 1e-12  # cumulative weights closer than this, relatively, are equal
-NEWTON_STEPS = 200
-NEWTON_TOL = 1e-7  # Newton's error after a step this small is its square
+from .constants import MAD_TO_SIGMA, NEWTON_STEPS, NEWTON_TOL, S_WIDTH, TAU_GAUSSIAN, TAU_WIDTH, TIE
 
 
 def moduli(e: ArrayLike) -> Floats:

@@ -7,13 +7,10 @@ from numpy.typing import ArrayLike
 
 from . import scales
 from .aliases import Floats, Indices
-from .losses import FLAT_BELOW, lp_weight
+from .constants import INLIER, LP_ROUNDS, UNSEEN, USELESS
+from .losses import lp_weight
 from .method import Method
 from .system import State, System
-
-USELESS = 1e-10  # a correlation below this share of the residual's norm is rounding error
-UNSEEN = 1e-6  # an atom with less than this share of its energy on the inliers
-LP_ROUNDS = 5
 
 
 def correlations(D: ArrayLike, r: ArrayLike) -> Floats:
@@ -88,7 +85,7 @@ def score(system: System, method: Method, state: State) -> Floats:
 
 def outlier_scores(system: System, state: State) -> Floats:
     """Score atoms once the inliers fit exactly: only one that lives on the rest can help."""
-    inliers = scales.moduli(system.samples(state.residual)) <= system.floor / FLAT_BELOW
+    inliers = scales.moduli(system.samples(state.residual)) <= INLIER * system.floor
     scores = correlate(system, system.rows(~inliers) * state.residual)
     return scores * (visibility(system, 1.0 * inliers) < UNSEEN)
 

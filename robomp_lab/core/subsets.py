@@ -2,14 +2,13 @@
 
 from .aliases import Indices
 
-N_SUBSETS = 50
 _MODULUS = 2**31 - 1
 _MULTIPLIER = 48271  # Park and Miller's minimal standard generator
 
 
 def first_draw(seed: int) -> int:
     """Return the generator's state for `seed`."""
-    return 1 + (seed + 1) * 742938285 % (_MODULUS - 1)
+    return 1 + (seed % 2**31 + 1) * 742938285 % (_MODULUS - 1)
 
 
 def draw_subset(pool: Indices, size: int, draw: int) -> int:

@@ -12,12 +12,9 @@ import numpy as np
 
 from . import algebra, scales
 from .aliases import Array, Floats, Indices
+from .constants import DEPENDENT, EXACT, SCALE_FLOOR
 from .results import Fit, Iterate
 from .validation import Request
-
-SCALE_FLOOR = 1e-9  # of a typical sample: a scale this small means an exact fit
-EXACT = 1e-12  # of the signal's norm
-DEPENDENT = 1e-7  # a unit atom this close to the span of the others adds nothing
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from . import algebra
 from .aliases import Array, Floats, Indices
+from .constants import IRLS_TOL
 from .method import Method
 from .registry import get_method
 
@@ -79,13 +80,13 @@ def check(
     D: Any,
     Y: Any,
     single: bool,
-    method: str | Method,
-    sparsity: Any,
-    max_residual: Any,
-    sample_weight: Any,
-    groups: Any,
-    fixed: Any,
-    irls_tol: Any,
+    method: str | Method = "auto",
+    sparsity: Any = None,
+    max_residual: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    fixed: Any = None,
+    irls_tol: Any = IRLS_TOL,
 ) -> Request:
     """Check the arguments of `solve`, `trace` (`single`) or `encode`."""
     method = get_method(method)

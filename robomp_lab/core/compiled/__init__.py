@@ -1,6 +1,5 @@
-"""The compiled path."""
+"""The compiled path: the readable loop's twin for real data. numba loads on first use."""
 
+from .driver import coder, solve, supports
 
-def supports(request):
-    """Say whether a kernel covers the request."""
-    return False
+__all__ = ["coder", "solve", "supports"]

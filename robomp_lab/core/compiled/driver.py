@@ -1,0 +1,151 @@
+"""Choose a kernel for a request, hand it memory and collect what it wrote."""
+
+import numpy as np
+
+from .. import batch
+from ..aliases import Floats, Indices
+from ..batch import Chunk
+from ..constants import STOP_REASONS, SWAP_ATOMS
+from ..results import Fit
+from ..validation import Request
+from . import layout
+
+_NO_PRIORS = layout.read_only(np.empty((0, 0)))
+_GRAM_ATOMS = 2048  # 32 MB of Gram matrix
+_CACHED_BYTES = 2**22
+_CHUNK_WORK = 2**29  # multiply-adds: tens of milliseconds, so that cancelling feels immediate
+
+
+def supports(request: Request) -> bool:
+    """Say whether a kernel covers the request."""
+    method = request.method
+    return (
+        request.dim == 1
+        and request.block_of is None
+        and method.search == "greedy"
+        and method.selection in layout.SELECTIONS
+        and method.weight_power in (0.5, 1)
+        and type(method.loss) in layout.LOSSES
+    )
+
+
+def _capacity(request: Request) -> int:
+    """Return the most atoms that an active set can hold."""
+    most = min(request.D.shape)
+    spare = SWAP_ATOMS if request.method.search == "auto" else 0
+    return min(most, (request.sparsity or most) + len(request.fixed) + spare)
+
+
+def _run(
+    request: Request,
+    D: Floats,
+    Y: Floats,
+    priors: Floats | None,
+    bounds: Floats,
+    weights: Floats | None,
+) -> tuple[Chunk, Indices]:
+    """Code the rows of `Y`; if there is just one, also return its atoms in the order chosen."""
+    capacity = _capacity(request)
+    out = layout.output(len(Y), capacity, weights)
+    priors = _NO_PRIORS if priors is None else layout.read_only(np.atleast_2d(priors))
+    data = (layout.recipe(request), layout.read_only(Y), priors, bounds, out)
+    if request.method.search == "auto":
+        from . import auto
+
+        memory = layout.memory(request, D, capacity, 1)
+        end = auto.code(memory, auto.saves(memory), *data)
+    else:
+        from . import pursuit
+
+        memory = layout.memory(request, D, capacity, layout.GROUP if len(Y) > 1 else 1)
+        end = pursuit.code(memory, *data)
+    return _trimmed(out, end), memory.positions[0, 1, :end].copy()
+
+
+def _trimmed(out: layout.Output, end: int) -> Chunk:
+    spare = 2 * end < len(out.values)  # a view would keep the whole buffer alive
+    indices, values = (part[:end].copy() if spare else part[:end] for part in out[:2])
+    return Chunk(indices, values, out.counts, out.sizes)
+
+
+def solve(request: Request) -> Fit:
+    """Code the request's one signal."""
+    D = request.D
+    weights = np.empty((1, len(D)))
+    Y = request.signals(0, 1)
+    chunk, support = _run(request, D, Y, request.weights(0, 1), request.bounds, weights)
+    coef = np.zeros(D.shape[1])
+    coef[chunk.indices] = chunk.values
+    residual = request.Y[0] - D.take(chunk.indices, axis=1) @ chunk.values
+    _, reason, steps = chunk.counts[0].tolist()
+    scale = float(chunk.sizes[0, 1])
+    return Fit(coef, support, weights[0], residual, scale, STOP_REASONS[reason], steps)
+
+
+class _Coder:
+    threaded = True
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.D = request, request.D
+        m, n = request.D.shape
+        if request.D.nbytes <= _CACHED_BYTES:  # rows that start on a cache line load faster
+            self.D = layout.aligned(m, n)
+            self.D[:] = request.D
+        method, picks = request.method, request.sparsity or 8
+        work = m * picks * (n + (400 + 20 * picks) * method.robust)
+        work *= 30 if method.fit != "irls" or method.selection == "lp" else 1
+        # Several chunks even for a modest batch, so that the threads finish together.
+        self.chunk_size = int(np.clip(min(_CHUNK_WORK // work, len(request.Y) // 16), 1, 2048))
+        self.chunk_size = max(self.chunk_size, min(2**24 // work, 2048), 1)
+
+    def __call__(self, start: int, stop: int, weights: Floats | None) -> Chunk:
+        request = self.request
+        Y, priors = request.signals(start, stop), request.weights(start, stop)
+        return _run(request, self.D, Y, priors, request.bounds[start:stop], weights)[0]
+
+
+class _GramCoder:
+    threaded = True
+
+    def __init__(self, request: Request) -> None:
+        from . import gram
+
+        self.request = request
+        self.tables = gram.tables(request.D, request.energies)
+        self.chunk_size = int(np.clip(2**25 // request.D.size, 16, 2048))
+
+    def __call__(self, start: int, stop: int, weights: Floats | None) -> Chunk:
+        from . import gram
+
+        request, capacity = self.request, _capacity(self.request)
+        # The kernel gives up on a signal that is not finite, so only those need checking.
+        Y = layout.read_only(np.ascontiguousarray(request.Y[start:stop], dtype=float))
+        bounds, out = request.bounds[start:stop], layout.output(stop - start, capacity, None)
+        work = gram.work(self.tables, capacity)
+        chunk = _trimmed(out, gram.code(self.tables, work, request.sparsity or 0, Y, bounds, out))
+        undone = np.flatnonzero(chunk.counts[:, 1] < 0)
+        if not len(undone):
+            return chunk
+        Y = request.signals(start, stop)[undone]
+        rest = _run(request, request.D, Y, None, bounds[undone], None)[0]
+        places = np.repeat(np.cumsum(chunk.counts[:, 0])[undone], rest.counts[:, 0])
+        chunk.counts[undone], chunk.sizes[undone] = rest.counts, rest.sizes
+        return chunk._replace(
+            indices=np.insert(chunk.indices, places, rest.indices),
+            values=np.insert(chunk.values, places, rest.values),
+        )
+
+
+def coder(request: Request) -> batch.Coder:
+    """Return the quickest coder for a batch."""
+    method, n = request.method, request.D.shape[1]
+    plain = (
+        not method.robust
+        and (method.search, method.selection, method.scale) == ("greedy", "correlation", "rms")
+        and method.value("picks", 1) == 1
+        and request.sample_weight is None
+        and not len(request.fixed)
+    )
+    # The tables hold two more copies of the dictionary, and cost as much as n / 4 signals.
+    affordable = n <= min(_GRAM_ATOMS, 4 * len(request.Y)) and request.D.size <= _GRAM_ATOMS**2
+    return _GramCoder(request) if plain and affordable else _Coder(request)

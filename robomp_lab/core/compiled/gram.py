@@ -1,0 +1,212 @@
+"""The loop's least-squares case for batches, on the atoms' Gram matrix.
+
+After one product with the dictionary, a signal's correlations are updated without touching its
+samples again (Rubinstein, Zibulevsky and Elad 2008). That loses precision on nearly dependent
+atoms and on extreme units, so such signals are left to the general kernel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aliases import Floats, Indices
+from ..constants import EXACT, EXACT_FIT, LANES, MAX_RESIDUAL, NO_USEFUL_ATOM, SCALE_FLOOR, SPARSITY
+from ..jit import helper, inlined, lean_kernel
+from .layout import GROUP, Output, aligned, padded
+from .loops import down, lanes, tiles, up
+from .products import sweep_four
+from .selection import locate
+from .signals import RUNNING, insert
+from .simd import absolute, fma, larger, largest, load, multiply, splat, store
+
+TILE = 4 * LANES  # atoms updated at once
+_CANCELLED = 1e-6  # of an energy: below this a difference of energies has too few digits left
+
+
+class Tables(NamedTuple):
+    """The unit-norm dictionary in the three forms that the kernel reads; shared by threads."""
+
+    columns: Floats  # (m, n)
+    atoms: Floats  # (n, m)
+    gram: Floats  # (n, n)
+    inverse_norms: Floats
+
+
+class Work(NamedTuple):
+    """One thread's scratch space."""
+
+    correlations: Floats  # (GROUP, n)
+    directions: Floats  # (capacity, n): each atom's product with each orthonormalised pick
+    residual: Floats
+    z: Floats
+    coef: Floats
+    inverse_pivots: Floats
+    active: Indices
+    group: Indices
+
+
+def tables(D: Floats, energies: Floats) -> Tables:
+    """Prepare a dictionary."""
+    m, n = D.shape
+    width = padded(n, TILE)
+    inverse_norms = np.zeros(width)
+    np.divide(1, np.sqrt(energies), out=inverse_norms[:n], where=energies > 0)
+    atoms = aligned(width, m)
+    np.multiply(D.T, inverse_norms[:n, None], out=atoms[:n])
+    columns = aligned(m, width)
+    columns[:] = atoms.T
+    prepared = Tables(columns, atoms, aligned(width, width), inverse_norms)
+    _fill_gram(prepared, np.arange(width))
+    return prepared
+
+
+def work(prepared: Tables, capacity: int) -> Work:
+    """Allocate for codes of up to `capacity` atoms."""
+    width, m = prepared.atoms.shape
+    rows = aligned(GROUP + capacity, width)
+    return Work(
+        rows[:GROUP],
+        rows[GROUP:],
+        np.zeros(m),
+        *np.zeros((3, capacity)),
+        np.zeros(capacity, np.intp),
+        np.zeros(GROUP, np.intp),
+    )
+
+
+@helper
+def _correlate(D: Floats, Y: Floats, rows: Indices, out: Floats) -> None:
+    signals = Y[rows[0]], Y[rows[1]], Y[rows[2]], Y[rows[3]]
+    sweep_four(D, signals, (out[0], out[1], out[2], out[3]))
+
+
+@lean_kernel
+def _fill_gram(t: Tables, order: Indices) -> None:
+    for j in range(0, len(order), GROUP):
+        _correlate(t.columns, t.atoms, order[j : j + GROUP], t.gram[j : j + GROUP])
+
+
+@inlined
+def _deflate(t: Tables, w: Work, correlations: Floats, k: int) -> float:
+    """Take pick `k` out of the correlations, and return the largest that is left."""
+    atom, directions = w.active[k], w.directions
+    inverse, share, tops = splat(w.inverse_pivots[k]), splat(-w.z[k]), splat(0.0)
+    for j in tiles(0, len(correlations)):
+        j1, j2, j3 = j + LANES, j + 2 * LANES, j + 3 * LANES
+        u0, u1 = load(t.gram, (atom, j)), load(t.gram, (atom, j1))
+        u2, u3 = load(t.gram, (atom, j2)), load(t.gram, (atom, j3))
+        for a in up(0, k):
+            overlap = splat(-directions[a, atom])
+            u0 = fma(overlap, load(directions, (a, j)), u0)
+            u1 = fma(overlap, load(directions, (a, j1)), u1)
+            u2 = fma(overlap, load(directions, (a, j2)), u2)
+            u3 = fma(overlap, load(directions, (a, j3)), u3)
+        u0, u1 = multiply(u0, inverse), multiply(u1, inverse)
+        u2, u3 = multiply(u2, inverse), multiply(u3, inverse)
+        c0, c1 = fma(share, u0, load(correlations, j)), fma(share, u1, load(correlations, j1))
+        c2, c3 = fma(share, u2, load(correlations, j2)), fma(share, u3, load(correlations, j3))
+        store(directions, (k, j), u0)
+        store(directions, (k, j1), u1)
+        store(directions, (k, j2), u2)
+        store(directions, (k, j3), u3)
+        store(correlations, j, c0)
+        store(correlations, j1, c1)
+        store(correlations, j2, c2)
+        store(correlations, j3, c3)
+        top = larger(larger(absolute(c0), absolute(c1)), larger(absolute(c2), absolute(c3)))
+        tops = larger(tops, top)
+    return largest(tops)
+
+
+@inlined
+def _back_substitute(w: Work, k: int) -> None:
+    for a in down(0, k):
+        value = w.z[a]
+        for b in down(a + 1, k):
+            value -= w.directions[a, w.active[b]] * w.coef[b]
+        w.coef[a] = value * w.inverse_pivots[a]
+
+
+@inlined
+def _energy(x: Floats) -> float:
+    value = 0.0
+    for i in range(len(x)):
+        value += x[i] * x[i]
+    return value
+
+
+@inlined
+def _pursue(
+    t: Tables, w: Work, y: Floats, correlations: Floats, energy: float, bound: float, at_limit: int
+) -> tuple[int, int, float]:
+    """Return the number of picks, the stop reason (`RUNNING` to give up) and the energy left."""
+    tops, left = splat(0.0), energy
+    for j in lanes(0, len(correlations)):
+        tops = larger(tops, absolute(load(correlations, j)))
+    top = largest(tops)
+    for k in up(0, len(w.z)):
+        if top * top <= 1e-18 * energy:
+            break
+        atom = w.active[k] = locate(correlations, top)
+        pivot = 1.0
+        for a in up(0, k):
+            pivot -= w.directions[a, atom] ** 2
+        if pivot < 1e-4:
+            break
+        w.inverse_pivots[k] = 1 / np.sqrt(pivot)
+        w.z[k] = correlations[atom] * w.inverse_pivots[k]
+        left -= w.z[k] ** 2
+        if left < _CANCELLED * energy:
+            _back_substitute(w, k + 1)
+            for i in range(len(y)):
+                w.residual[i] = y[i]
+            for a in up(0, k + 1):
+                chosen, coef = t.atoms[w.active[a]], w.coef[a]
+                for i in range(len(y)):
+                    w.residual[i] -= coef * chosen[i]
+            left = _energy(w.residual)
+        if left <= EXACT**2 * energy:
+            return k + 1, EXACT_FIT, left
+        if np.sqrt(left) <= bound:
+            return k + 1, MAX_RESIDUAL, left
+        if k + 1 == len(w.z):
+            return k + 1, at_limit, left
+        top = _deflate(t, w, correlations, k)
+    return 0, RUNNING, left
+
+
+@lean_kernel
+def code(t: Tables, w: Work, sparsity: int, Y: Floats, bounds: Floats, out: Output) -> int:
+    """Code the rows of `Y`, marking as `RUNNING` those left undone; return the code's length."""
+    end = waiting = 0
+    at_limit = SPARSITY if sparsity else NO_USEFUL_ATOM
+    for index in up(0, len(Y)):
+        energy = _energy(Y[index])
+        out.counts[index, 0] = out.counts[index, 2] = 0
+        out.sizes[index, 0], out.sizes[index, 1] = np.sqrt(energy), np.sqrt(energy / Y.shape[1])
+        if not 1e-200 < energy < 1e200:
+            out.counts[index, 1] = RUNNING
+        elif np.sqrt(energy) <= bounds[index]:
+            out.counts[index, 1] = MAX_RESIDUAL
+        else:
+            w.group[waiting] = index
+            waiting += 1
+        if waiting < GROUP and (index < len(Y) - 1 or waiting == 0):
+            continue
+        _correlate(t.columns, Y, w.group, w.correlations)
+        for slot in up(0, waiting):
+            row = w.group[slot]
+            typical, energy = out.sizes[row, 1], out.sizes[row, 0] ** 2
+            k, reason, left = _pursue(
+                t, w, Y[row], w.correlations[slot], energy, bounds[row], at_limit
+            )
+            _back_substitute(w, k)
+            for a in up(0, k):
+                value = w.coef[a] * t.inverse_norms[w.active[a]]
+                insert(out.indices, out.values, end, end + a, w.active[a], value)
+            end += k
+            out.counts[row, 0], out.counts[row, 1], out.counts[row, 2] = k, reason, k
+            out.sizes[row, 0] = np.sqrt(left)
+            out.sizes[row, 1] = max(np.sqrt(left / Y.shape[1]), SCALE_FLOOR * typical)
+        waiting = 0
+    return end

@@ -1,0 +1,66 @@
+"""Counted loops that the compiler leaves as they are written.
+
+Most loops here run a handful of times. Given ``range``, LLVM unrolls and vectorises each for
+thousands of rounds, which triples the time to compile and slows the short runs down.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import RefType, iternext_impl
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from ..constants import LANES
+
+
+class _Loop(types.SimpleIteratorType):
+    def __init__(self, step: int) -> None:
+        self.step = step
+        super().__init__(f"robomp_lab.Loop({step})", types.intp)
+
+
+@register_model(_Loop)
+class _LoopModel(models.StructModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        members = [("position", types.EphemeralPointer(types.intp)), ("stop", types.intp)]
+        super().__init__(manager, numba_type, members)
+
+
+@lower_builtin("iternext", _Loop)
+@iternext_impl(RefType.UNTRACKED)
+def _advance(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
+    step = signature.args[0].step
+    loop = context.make_helper(builder, signature.args[0], args[0])
+    position = builder.load(loop.position)
+    running = builder.icmp_signed("<" if step > 0 else ">=", position, loop.stop)
+    result.set_valid(running)
+    with builder.if_then(running):
+        # An empty line of assembly is what stops the unrolling and vectorising.
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        builder.assume(builder.icmp_signed(">=", position, position.type(0)))
+        builder.store(builder.add(position, position.type(step), flags=["nsw"]), loop.position)
+        result.yield_(position)
+
+
+def _counting(step: int) -> Any:
+    def loop(_: Any, low: Any, high: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            low, high = args
+            first, stop = (low, high) if step > 0 else (builder.sub(high, high.type(1)), low)
+            state = context.make_helper(builder, signature.return_type)
+            state.position, state.stop = cgutils.alloca_once_value(builder, first), stop
+            return state._getvalue()
+
+        return _Loop(step)(types.intp, types.intp), emit
+
+    return intrinsic(loop)
+
+
+# Each covers low <= i < high, with low at least 0.
+up = _counting(1)
+down = _counting(-1)
+fours = _counting(4)
+lanes = _counting(LANES)
+tiles = _counting(4 * LANES)

@@ -1,0 +1,79 @@
+"""Products with the dictionary. No BLAS runs inside a kernel, so its threads never fight ours."""
+
+from ..aliases import Floats
+from ..constants import LANES
+from ..jit import helper
+from .layout import Picker
+from .loops import fours, lanes, up
+from .simd import fma, load, multiply, splat, store
+
+_ROWS = 16  # as many streams as the prefetcher follows in a dictionary too large for the cache
+
+
+@helper
+def sweep(p: Picker, x: Floats, out: Floats, squared: bool) -> None:
+    """Put ``x @ D``, or ``x @ D**2``, in `out`, skipping the rows where `x` is zero."""
+    D, rows, count = p.D, p.rows, 0
+    m, n = D.shape
+    for i in up(0, m):
+        rows[count] = i
+        count += x[i] != 0
+    for j in lanes(0, len(out)):
+        store(out, j, splat(0.0))
+    whole, last = n - n % LANES, count - 1
+    for first in fours(0, count):
+        a, b = rows[first], rows[min(first + 1, last)]
+        c, d = rows[min(first + 2, last)], rows[min(first + 3, last)]
+        xa, xb = x[a], x[b] * (first + 1 < count)
+        xc, xd = x[c] * (first + 2 < count), x[d] * (first + 3 < count)
+        for j in lanes(0, whole):
+            da, db, dc, dd = load(D, (a, j)), load(D, (b, j)), load(D, (c, j)), load(D, (d, j))
+            if squared:
+                da, db = multiply(da, da), multiply(db, db)
+                dc, dd = multiply(dc, dc), multiply(dd, dd)
+            sums = fma(splat(xb), db, fma(splat(xa), da, load(out, j)))
+            store(out, j, fma(splat(xd), dd, fma(splat(xc), dc, sums)))
+    for j in up(whole, n):
+        value = 0.0
+        for i in up(0, m):
+            value += x[i] * (D[i, j] ** 2 if squared else D[i, j])
+        out[j] = value
+
+
+@helper
+def sweep_four(
+    D: Floats,
+    xs: tuple[Floats, Floats, Floats, Floats],
+    outs: tuple[Floats, Floats, Floats, Floats],
+) -> None:
+    """Put ``x @ D`` in `out` for four signals, reading the dictionary once."""
+    (a, b, c, d), (m, n) = xs, D.shape
+    whole = n - n % (2 * LANES)
+    for out in outs:
+        for j in lanes(0, len(out)):
+            store(out, j, splat(0.0))
+    block = m if D.size <= 2**16 else _ROWS
+    for first in range(0, m, block):
+        stop = min(first + block, m)
+        for pair in up(0, whole // (2 * LANES)):
+            j = 2 * LANES * pair
+            k = j + LANES
+            a0, b0, c0, d0 = load(outs[0], j), load(outs[1], j), load(outs[2], j), load(outs[3], j)
+            a1, b1, c1, d1 = load(outs[0], k), load(outs[1], k), load(outs[2], k), load(outs[3], k)
+            for i in up(first, stop):
+                left, right = load(D, (i, j)), load(D, (i, k))
+                a0, a1 = fma(splat(a[i]), left, a0), fma(splat(a[i]), right, a1)
+                b0, b1 = fma(splat(b[i]), left, b0), fma(splat(b[i]), right, b1)
+                c0, c1 = fma(splat(c[i]), left, c0), fma(splat(c[i]), right, c1)
+                d0, d1 = fma(splat(d[i]), left, d0), fma(splat(d[i]), right, d1)
+            sums = (a0, a1), (b0, b1), (c0, c1), (d0, d1)
+            for s in range(4):
+                store(outs[s], j, sums[s][0])
+                store(outs[s], k, sums[s][1])
+        for j in up(whole, n):
+            a2 = b2 = c2 = d2 = 0.0
+            for i in up(first, stop):
+                a2, b2 = a2 + a[i] * D[i, j], b2 + b[i] * D[i, j]
+                c2, d2 = c2 + c[i] * D[i, j], d2 + d[i] * D[i, j]
+            for s, value in enumerate((a2, b2, c2, d2)):
+                outs[s][j] += value

@@ -1,0 +1,191 @@
+"""The twin of `core.scales`, and the weights that follow from a scale."""
+
+import numpy as np
+
+from .. import losses
+from ..aliases import Floats
+from ..constants import MAD_TO_SIGMA, NEWTON_STEPS, NEWTON_TOL, S_WIDTH, TIE
+from ..jit import helper, inlined
+from . import layout
+from .layout import Fitter, Weighting
+from .loops import lanes, up
+from .simd import (
+    absolute,
+    add,
+    fma,
+    larger,
+    largest,
+    load,
+    multiply,
+    smaller,
+    smallest,
+    splat,
+    store,
+    subtract,
+    total,
+    where_at_most,
+)
+
+for _name in ("cauchy", "fair", "huber", "tukey", "welsch", "skipped", "nok", "lp"):
+    inlined(getattr(losses, f"{_name}_weight"))
+
+
+@inlined
+def energy(x: Floats, prior: Floats) -> float:
+    """Return the weighted sum of squares."""
+    sums = splat(0.0)
+    for i in lanes(0, len(x)):
+        sums = fma(multiply(load(prior, i), load(x, i)), load(x, i), sums)
+    return total(sums)
+
+
+@helper
+def quantile(x: Floats, prior: Floats, target: float, guess: float, slope: float) -> float:
+    """Return the value with weight `target` below it. Hidden entries of `x` are infinite.
+
+    Each pass weighs the samples under a pivot and finds the pivot's two neighbours, with no
+    branch and no write. `guess` and `slope` (value per unit weight) only affect the speed: from
+    the last round's median, two or three passes are enough.
+    """
+    low, high, under_low, under_high, pivot = -np.inf, np.inf, 0.0, 0.0, guess
+    for attempt in up(0, len(x) + 2):
+        cut, mass, below, above = splat(pivot), splat(0.0), splat(-np.inf), splat(np.inf)
+        for i in lanes(0, len(x)):
+            values = load(x, i)
+            mass = where_at_most(values, cut, add(mass, load(prior, i)), mass)
+            below = where_at_most(values, cut, larger(below, values), below)
+            above = where_at_most(values, cut, above, smaller(above, values))
+        under = total(mass)
+        if under < target * (1 - TIE):
+            low, under_low = smallest(above), under
+        elif under > target * (1 + TIE):
+            high, under_high = largest(below), under
+        else:
+            return (largest(below) + smallest(above)) / 2
+        if low == high:
+            break
+        if high == np.inf or low == -np.inf:
+            # The neighbour itself accounts for about one sample of the shortfall.
+            pivot = (low if high == np.inf else high) + 0.8 * slope * (target - under)
+            slope *= 1 + attempt
+        elif attempt > 4 and attempt % 2:
+            pivot = (low + high) / 2
+        else:
+            pivot = low + (high - low) * (target - under_low) / (under_high - under_low)
+        if not pivot < high:
+            pivot = low if low > -np.inf else np.nextafter(high, low)
+    return low
+
+
+@inlined
+def distances(f: Fitter, x: Floats, centre: float) -> None:
+    """Put ``|x - centre|`` in the scratch array, and infinity where hidden."""
+    for i in lanes(0, len(x)):
+        size = absolute(subtract(load(x, i), splat(centre)))
+        store(f.scratch, i, where_at_most(load(f.prior, i), splat(0.0), splat(np.inf), size))
+
+
+@inlined
+def size_quantile(f: Fitter, x: Floats, centre: float, level: float, guess: float) -> float:
+    """Return a quantile of ``|x - centre|``."""
+    mass = f.now[0].mass
+    distances(f, x, centre)
+    return quantile(f.scratch, f.prior, level * mass, guess, 2.4 * guess / mass)
+
+
+@helper
+def m_scale(
+    e: Floats, prior: Floats, mass: float, share: float, floor: float, scale: float
+) -> float:
+    """Solve for the M-scale by Newton's method, starting from `scale`."""
+    zero, one, count = splat(0.0), splat(1.0), splat(0.0)
+    for i in lanes(0, len(e)):
+        count = add(count, where_at_most(absolute(load(e, i)), splat(floor), zero, load(prior, i)))
+    if total(count) <= share * mass * (1 + TIE):
+        return floor
+    for _ in up(0, NEWTON_STEPS):
+        inverse, slopes, cubes = splat(1 / (S_WIDTH * scale)), zero, zero
+        for i in lanes(0, len(e)):
+            u = smaller(multiply(absolute(load(e, i)), inverse), one)
+            z = multiply(u, u)
+            rest = subtract(one, z)
+            square = multiply(multiply(rest, rest), load(prior, i))
+            slopes, cubes = fma(square, z, slopes), fma(square, rest, cubes)
+        step = ((share - 1) * mass + total(cubes)) / max(3 * total(slopes), TIE * mass)
+        scale /= np.sqrt(1 + min(max(step, -0.9), 9.0))
+        if abs(step) < NEWTON_TOL:
+            break
+    return max(scale, floor)
+
+
+@inlined
+def estimate(f: Fitter, rule: int) -> float:
+    """Return the residual's scale under `rule`; the last scale is the first guess."""
+    now, e = f.now[0], f.residual
+    spare = max(now.n_visible - now.k, 1)
+    share = 0.5 * spare / now.n_visible
+    if rule == layout.GIVEN:
+        return now.scale
+    if rule in (layout.RMS, layout.KERNEL):
+        return np.sqrt(energy(e, f.prior) / now.mass / (2 if rule == layout.KERNEL else 1))
+    if rule == layout.M_SCALE:
+        return m_scale(e, f.prior, now.mass, share, now.floor, now.scale)
+    centre, level, factor = 0.0, 0.5, 1.0
+    if rule == layout.MAD:
+        for i in lanes(0, len(e)):
+            shown = where_at_most(load(f.prior, i), splat(0.0), splat(np.inf), load(e, i))
+            store(f.scratch, i, shown)
+        slope = 2.5 * now.scale / now.mass
+        centre = now.centre = quantile(f.scratch, f.prior, now.mass / 2, now.centre, slope)
+        factor = MAD_TO_SIGMA
+    elif rule == layout.LMS:
+        level, factor = 1 - share, MAD_TO_SIGMA * (1 + 5 / spare)
+    return max(factor * size_quantile(f, e, centre, level, now.scale / factor), abs(centre) / 2)
+
+
+@inlined
+def weigh(e: Floats, weights: Floats, inverse_scale: float, loss: int, c: float) -> None:
+    """Apply a loss's weight formula. The compiler makes a vector loop of each branch."""
+    m = len(e)
+    if loss == layout.TUKEY:
+        for i in range(m):
+            weights[i] = losses.tukey_weight(e[i] * inverse_scale, c)
+    elif loss == layout.CAUCHY:
+        for i in range(m):
+            weights[i] = losses.cauchy_weight(e[i] * inverse_scale, c)
+    elif loss == layout.HUBER:
+        for i in range(m):
+            weights[i] = losses.huber_weight(e[i] * inverse_scale, c)
+    elif loss == layout.FAIR:
+        for i in range(m):
+            weights[i] = losses.fair_weight(e[i] * inverse_scale, c)
+    elif loss == layout.SQUARE:
+        for i in range(m):
+            weights[i] = 1.0
+    else:
+        for i in range(m):
+            weights[i] = _scalar_weight(e[i] * inverse_scale, loss, c)
+
+
+@inlined
+def _scalar_weight(u: float, loss: int, c: float) -> float:
+    if loss == layout.WELSCH:
+        return losses.welsch_weight(u, c)
+    if loss == layout.NOK:
+        return losses.nok_weight(u, c)
+    if loss == layout.LP:
+        return losses.lp_weight(u, c)
+    return losses.skipped_weight(u, c)
+
+
+@helper
+def assess(f: Fitter, weighting: Weighting) -> None:
+    """Work out the residual, scale and weights that `z` gives."""
+    now = f.now[0]
+    for i in lanes(0, len(f.y)):
+        left = load(f.y, i)
+        for a in up(0, now.k):
+            left = fma(splat(-f.z[a]), load(f.basis, (a, i)), left)
+        store(f.residual, i, left)
+    now.scale = max(estimate(f, weighting.rule), now.floor)
+    weigh(f.residual, f.weights, 1 / now.scale, weighting.loss, weighting.width)
