@@ -1,5 +1,6 @@
 """Occlusions and impulses for images, with the mask of the pixels that were hit."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
 from robomp_lab.data._checks import choice, number
+from robomp_lab.data.photos import load_photo
 
 #: Each kind of corruption, with its label.
 CORRUPTIONS = {
@@ -162,15 +164,16 @@ def _block_size(shape: tuple[int, ...], rate: float) -> tuple[int, int]:
     return int(rows[best]), int(columns[best])
 
 
+@cache
+def _cat() -> NDArray[np.uint8]:
+    return load_photo("cat", colour=True)[:, 110:410]
+
+
 def _fitted_picture(
     picture: ArrayLike | None, rows: int, columns: int, channels: tuple[int, ...]
 ) -> NDArray[np.float64]:
     """Resize a picture to a block, with values in [0, 1] and the image's number of channels."""
-    if picture is None:
-        from skimage.data import chelsea
-
-        picture = chelsea()[:, 75:375]
-    source = np.asarray(picture)
+    source = _cat() if picture is None else np.asarray(picture)
     if source.ndim not in (2, 3) or source.size == 0 or not np.isfinite(source).all():
         raise ValueError(
             f"picture has shape {source.shape}; it must be a finite grey or colour image."

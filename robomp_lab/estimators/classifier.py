@@ -103,6 +103,8 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
     1.0
     """
 
+    _encode = staticmethod(encode)
+
     def __init__(
         self,
         method: str | Method = "tukey",
@@ -267,7 +269,7 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         weights = np.empty((n_signals, n_pursuits, m))
         for k, members in enumerate(self._pursuits):
             atoms = self.components_[members].T
-            codes = encode(
+            codes = self._encode(
                 atoms,
                 signals,
                 method=self._method,
