@@ -1,1 +1,5 @@
-"""The widgets of robomp_lab."""
+"""Controls and plots that work alone in any notebook, and compose through `link` and `observe`."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

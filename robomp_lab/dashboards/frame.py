@@ -1,0 +1,398 @@
+"""What every dashboard shares: presets, reset, navigation, links, scripts and downloads."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from html import escape
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import ipywidgets as ipw
+from traitlets import TraitError, Tuple, observe, validate
+
+from robomp_lab.dashboards.course import navigation
+from robomp_lab.dashboards.settings import RESERVED, Setting, read_link, shorten, write_link
+from robomp_lab.dashboards.sharing import Drawer
+from robomp_lab.widgets.runner import Progress, Runner
+from robomp_lab.widgets.view import (
+    Download,
+    View,
+    button,
+    descendants,
+    grow,
+    html,
+    line,
+    notice,
+    rich,
+    set_class,
+    set_visible,
+)
+
+#: The value of each setting, as an attribute.
+State = SimpleNamespace
+
+# A first result that comes this soon is part of the first paint.
+_FIRST_RESULT_SECONDS = 2.0
+
+
+class Preset:
+    """Named settings worth seeing, with a sentence on what to see; the rest take their defaults."""
+
+    def __init__(self, name: str, note: str, /, **settings: Any) -> None:
+        self.name, self.note, self.settings = name, note, settings
+
+
+class Dashboard(View):
+    """A page of controls and plots, declared by its settings and a few methods.
+
+    A subclass makes its widgets, calls this constructor last, and writes `compute` and `show`.
+    It may add `script` with `numbers`, and `downloads`.
+
+    Parameters
+    ----------
+    settings : mapping of str to widget or Setting
+        The whole state, seeds included. Their present values are the defaults. Settings are
+        applied in this order, so put one that limits another first.
+    sidebar, main : sequence of widgets
+        The controls, and the plots.
+    link : str, optional
+        An address or query to restore. By default the one that Voila was opened with.
+
+    Attributes
+    ----------
+    page : str or None
+        Its name in the course, for the links to its neighbours.
+    presets : sequence of Preset
+        Shown as buttons.
+    automatic : bool
+        If False, a change only marks the result as out of date, and `run_button` computes.
+    result : object
+        The result on show, or None.
+    hidden : tuple of str
+        The controls that are hidden. Presets and `reset` leave their values alone.
+    """
+
+    page: ClassVar[str | None] = None
+    presets: Sequence[Preset] = ()
+    automatic: bool = True
+    css = ".robomp-teacher .widget-checkbox { margin-right: 12px !important; }"
+
+    hidden = Tuple()
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        *,
+        sidebar: Sequence[ipw.Widget] = (),
+        main: Sequence[ipw.Widget] = (),
+        link: str | None = None,
+    ) -> None:
+        if taken := sorted(set(settings) & {*RESERVED, "presets"}):
+            raise ValueError(f"settings may not be named {', '.join(taken)}")
+        self.settings = {
+            name: item if isinstance(item, Setting) else Setting(item)
+            for name, item in settings.items()
+        }
+        self.result: Any = None
+        self.runner = Runner()
+        self.__defaults = vars(self.state)
+        self.__computed_for: State | None = None
+        self.__outdated = False
+        self.__held, self.__changes = 0, set(self.settings)
+        self.__preset: Preset | None = None
+        self.__preset_texts: dict[str, str] = {}
+        super().__init__(self.__lay_out(sidebar, main), classes=["robomp-dashboard"])
+        self.runner.observe(self.__dim, "stale")
+        with self.__holding():
+            for name, setting in self.settings.items():
+                setting.widget.observe(partial(self.__changed, name), setting.trait)
+            self.__restore(os.environ.get("QUERY_STRING", "") if link is None else link)
+        if not self.runner.wait(_FIRST_RESULT_SECONDS):
+            self._view_count = 0
+            self.observe(self.__resend, "_view_count")
+
+    # What a subclass writes
+
+    def compute(self, state: State, progress: Progress) -> Any:
+        """Return the result for `state`. It runs off the main loop, so it touches no widget."""
+        raise NotImplementedError
+
+    def show(self, state: State, result: Any) -> None:
+        """Put a result, or a preview of one, in the plots."""
+        raise NotImplementedError
+
+    def script(self, state: State) -> str:
+        """Return Python that needs no widgets and leaves `numbers` in a dict named ``results``."""
+        raise NotImplementedError
+
+    def numbers(self, state: State, result: Any) -> Mapping[str, Any]:
+        """Return the headline numbers or arrays of a result, by name."""
+        raise NotImplementedError
+
+    def downloads(self, state: State, result: Any) -> Mapping[str, Any]:
+        """Return files by name, beyond the plots' own: bytes, text, or columns for a CSV file."""
+        return {}
+
+    # What a user or a script calls
+
+    @property
+    def state(self) -> State:
+        """The present value of every setting."""
+        return State(**{name: setting.value for name, setting in self.settings.items()})
+
+    def set(self, **values: Any) -> None:
+        """Change several settings and compute once."""
+        if unknown := [name for name in values if name not in self.settings]:
+            raise ValueError(f"no setting is named {unknown[0]}; use {', '.join(self.settings)}")
+        with self.__holding():
+            for name in (name for name in self.settings if name in values):
+                try:
+                    self.settings[name].assign(values[name])
+                except (ValueError, TraitError) as error:
+                    raise ValueError(f"{name} cannot be {values[name]!r}: {error}") from error
+
+    def reset(self) -> None:
+        """Return to the default settings."""
+        self.__apply({})
+
+    def load_preset(self, name: str) -> None:
+        """Take the settings of the preset of this name."""
+        presets = {preset.name: preset for preset in self.presets}
+        if name not in presets:
+            raise ValueError(f"name must be one of {', '.join(presets)}; got {name!r}")
+        self.__apply(presets[name].settings, presets[name])
+
+    def run(self) -> None:
+        """Compute for the present settings, as after a change of data that is not a setting."""
+        state = self.state
+        self.__outdated = False
+        self.__dim()
+        self.runner.submit(partial(self.compute, state), partial(self.__receive, state))
+
+    def wait(self) -> Any:
+        """Block until the present settings are computed; return the result, or raise its error."""
+        self.runner.wait()
+        if self.runner.exception is not None:
+            raise self.runner.exception
+        return self.result
+
+    def link(self, *, hide: Sequence[str] | None = None) -> str:
+        """Return the query, from its "?", that restores this state with some controls hidden."""
+        return "?" + write_link(self.__texts(), self.hidden if hide is None else self.__known(hide))
+
+    def hideable(self) -> dict[str, str]:
+        """Return the name and label of everything that a link can hide."""
+        labels = {
+            name: setting.label
+            or getattr(setting.widget, "description", "")
+            or name.replace("_", " ").capitalize()
+            for name, setting in self.settings.items()
+            if setting.trait == "value"
+        }
+        return labels | ({"presets": "Presets"} if self.presets else {})
+
+    def python(self) -> str:
+        """Return a script that gives the numbers for the present settings."""
+        return self.script(self.state)
+
+    def files(self, progress: Progress | None = None) -> list[Download]:
+        """Return the data and figures on show."""
+        found = []
+        if self.__computed_for is not None:
+            own = self.downloads(self.__shown_state(), self.result)
+            found += [Download(name, _as_bytes(content)) for name, content in own.items()]
+        views = list(_visible_views(self.__main))
+        for done, view in enumerate(views):
+            if progress is not None:
+                progress(done / len(views))
+            found += view.exports()
+        names = [file.name for file in found]
+        return [
+            file._replace(name=f"{count + 1}-{file.name}")
+            if (count := names[:place].count(file.name))
+            else file
+            for place, file in enumerate(found)
+        ]
+
+    # The frame. Its private names are mangled, so that a subclass cannot collide with them.
+
+    def __lay_out(self, sidebar: Sequence[ipw.Widget], main: Sequence[ipw.Widget]) -> list[Any]:
+        self.__drawer = Drawer(self)
+        self.__address, self.__notice, self.__story = html(), html(), html("", "robomp-story")
+        self.__presets = ipw.ToggleButtons(options=[p.name for p in self.presets], value=None)
+        self.__presets.observe(self.__preset_clicked, "value")
+        for widget in (self.__presets, self.__story):
+            set_visible(widget, bool(self.presets))
+        set_visible(self.__address, False)
+        tools = [button("Reset", self.reset, icon="undo", tip="Return to the default settings")]
+        topics = {"link": ("Link", "link"), "python": ("Copy as Python", "code")}
+        if type(self).script is Dashboard.script:
+            del topics["python"]
+        for topic, (label, icon) in (topics | {"download": ("Download", "download")}).items():
+            tools.append(button(label, partial(self.__drawer.toggle, topic), icon=icon))
+        if not self.automatic:
+            self.run_button = button("Run", self.run, icon="play")
+            self.run_button.button_style = "primary"
+            tools.insert(0, self.run_button)
+        links = grow(html(navigation(self.page) if self.page else "", "robomp-links"))
+        self.__main = ipw.VBox(main, _dom_classes=("robomp-main",))
+        body = [ipw.VBox(sidebar, _dom_classes=("robomp-sidebar",)), self.__main]
+        return [
+            line(links, *tools, self.__address, wrap=True),
+            self.__drawer,
+            self.__notice,
+            self.__presets,
+            self.__story,
+            self.runner,
+            ipw.HBox(body, _dom_classes=("robomp-body",)),
+        ]
+
+    @contextmanager
+    def __holding(self) -> Iterator[None]:
+        self.__held += 1
+        try:
+            yield
+        finally:
+            self.__held -= 1
+            if not self.__held:
+                self.__react()
+
+    def __changed(self, name: str, _: Any) -> None:
+        with self.__holding():
+            self.__changes.add(name)
+
+    def __react(self) -> None:
+        changes, self.__changes = self.__changes, set()
+        if any(self.settings[name].recompute for name in changes):
+            if self.automatic:
+                self.run()
+            else:
+                self.__outdated = self.__computed_for is not None or self.runner.busy
+                self.__dim()
+        if any(not self.settings[name].recompute for name in changes):
+            with self.runner.guard():
+                if self.__computed_for is not None:
+                    self.show(self.__shown_state(), self.result)
+        with self.runner.guard():
+            self.__describe()
+
+    def __receive(self, state: State, result: Any) -> None:
+        self.__computed_for, self.result = state, result
+        self.show(self.__shown_state(), result)
+        self.__drawer.invalidate()
+
+    def __shown_state(self) -> State:
+        """Return the settings behind the result on show, with the latest ways of showing it."""
+        views = {name: s.value for name, s in self.settings.items() if not s.recompute}
+        return State(**(vars(self.__computed_for) | views))
+
+    def __texts(self) -> dict[str, str]:
+        return {name: setting.spell(setting.value) for name, setting in self.settings.items()}
+
+    def __describe(self) -> None:
+        """Bring the address, the drawer and the preset buttons into line with the settings."""
+        texts = self.__texts()
+        query = escape(write_link(texts, self.hidden))
+        # The served page copies this attribute into its address bar.
+        self.__address.value = f'<span data-robomp-query="{query}"></span>'
+        self.__drawer.invalidate()
+        moved = (texts[name] != text for name, text in self.__preset_texts.items())
+        if any(moved):
+            self.__choose(None)
+
+    def __choose(self, preset: Preset | None) -> None:
+        texts = self.__texts() if preset else {}
+        self.__preset = preset
+        self.__preset_texts = {n: text for n, text in texts.items() if self.settings[n].recompute}
+        self.__presets.value = preset.name if preset else None
+        self.__story.value = rich(preset.note) if preset else "Your own settings."
+
+    def __matching_preset(self) -> Preset | None:
+        texts = self.__texts()
+        for preset in self.presets:
+            values = self.__defaults | preset.settings
+            if all(s.spell(values[name]) == texts[name] for name, s in self.settings.items()):
+                return preset
+        return None
+
+    def __apply(self, values: Mapping[str, Any], preset: Preset | None = None) -> None:
+        values = self.__defaults | dict(values)
+        with self.__holding():
+            self.set(**{name: value for name, value in values.items() if name not in self.hidden})
+            self.__notice.value = ""
+            self.__choose(preset if preset and not self.hidden else self.__matching_preset())
+
+    def __preset_clicked(self, change: Any) -> None:
+        if change.new is not None and (self.__preset is None or self.__preset.name != change.new):
+            with self.runner.guard():
+                self.load_preset(change.new)
+
+    def __restore(self, address: str) -> None:
+        texts, hide, faults = read_link(address)
+        faults += [f"{shorten(name)} is not a setting" for name in texts.keys() - self.settings]
+        for name in (name for name in self.settings if name in texts):
+            setting = self.settings[name]
+            before = setting.value
+            try:
+                setting.assign(setting.read(texts[name]))
+            except Exception as error:  # whatever a link holds, the page must open
+                setattr(setting.widget, setting.trait, before)
+                reason = str(error) if isinstance(error, ValueError) else "it is of the wrong kind"
+                faults.append(f"{name} cannot be {shorten(texts[name])} ({reason[:200]})")
+        faults += [f"{shorten(name)} cannot be hidden" for name in set(hide) - set(self.hideable())]
+        self.hidden = tuple(name for name in hide if name in self.hideable())
+        self.__choose(self.__matching_preset())
+        if faults:
+            self.__notice.value = notice(
+                f"Part of this link could not be used: {'; '.join(faults[:5])}. "
+                "The defaults stand in for it.",
+                "bad",
+            )
+
+    def __known(self, names: Sequence[str]) -> tuple[str, ...]:
+        if unknown := [name for name in names if name not in self.hideable()]:
+            raise ValueError(f"only {', '.join(self.hideable())} can be hidden; got {unknown[0]!r}")
+        return tuple(names)
+
+    @validate("hidden")
+    def __check_hidden(self, proposal: Any) -> tuple[str, ...]:
+        return self.__known(proposal.value)
+
+    @observe("hidden")
+    def __hide(self, change: Any) -> None:
+        for name in self.hideable():
+            parts = [self.__presets, self.__story] if name == "presets" else []
+            for widget in parts or [self.settings[name].widget]:
+                set_class(widget, "robomp-withheld", name in change.new)
+        if not self.__held:
+            self.__describe()
+
+    def __dim(self, _: Any = None) -> None:
+        set_class(self, "robomp-stale", self.runner.stale or self.__outdated)
+
+    def __resend(self, _: Any) -> None:
+        """Repeat the state once a page is up, as Voila drops what arrives while it builds one."""
+        self.unobserve(self.__resend, "_view_count")
+        with self.runner.guard():
+            for widget in descendants(self):
+                widget.send_state()
+
+
+def _visible_views(widget: ipw.Widget) -> Iterator[View]:
+    if "robomp-hidden" in widget._dom_classes or widget.layout.display == "none":
+        return
+    if isinstance(widget, View):
+        yield widget
+    for child in getattr(widget, "children", ()):
+        yield from _visible_views(child)
+
+
+def _as_bytes(content: Any) -> bytes:
+    if isinstance(content, bytes):
+        return content
+    if not isinstance(content, str):
+        from robomp_lab.data.files.writers import csv_text
+
+        content = csv_text(content)
+    return content.encode()

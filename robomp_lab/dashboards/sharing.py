@@ -1,0 +1,126 @@
+"""The drawer under a dashboard's toolbar: its link, its script and its downloads."""
+
+from __future__ import annotations
+
+import io
+import zipfile
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import ipywidgets as ipw
+
+from robomp_lab.widgets.runner import Runner
+from robomp_lab.widgets.view import Download, html, line, notice, set_visible
+
+if TYPE_CHECKING:
+    from robomp_lab.dashboards.frame import Dashboard
+
+# The clipboard API is missing on a classroom's plain http, where execCommand still works.
+_COPY = (
+    "const box = document.createElement('textarea'); box.value = {text}; "
+    "document.body.append(box); box.select(); document.execCommand('copy'); box.remove(); "
+    "this.textContent = 'Copied'; this.focus()"
+)
+# JupyterLab passes no query to a kernel, so there the link leads to the same notebook in Voila.
+_ADDRESS = (
+    "location.origin + location.pathname.replace("
+    r"/\/(lab|doc)\/(workspaces\/[^/]+\/)?tree\//, '/voila/render/') + this.dataset.query"
+)
+# Kept below what a kernel's socket takes in one message.
+_LARGEST_DOWNLOAD = 24 * 2**20
+
+
+class Drawer(ipw.VBox):
+    """Shows one of a dashboard's link, script and downloads at a time."""
+
+    def __init__(self, dashboard: Dashboard) -> None:
+        self._dashboard = dashboard
+        self._topic: str | None = None
+        self._ticks: dict[str, ipw.Checkbox] = {}
+        super().__init__(_dom_classes=("robomp-drawer", "robomp-hidden"))
+
+    def toggle(self, topic: str) -> None:
+        """Open the drawer on "link", "python" or "download", or close it if it is open there."""
+        if not self.children:
+            self._furnish()
+        self._topic = None if topic == self._topic else topic
+        set_visible(self, self._topic is not None)
+        set_visible(self._teacher, self._topic == "link")
+        set_visible(self._runner, self._topic == "download")
+        self._content.value = ""
+        if self._topic == "download":
+            self._content.value = "Preparing the files…"
+            self._runner.submit(self._dashboard.files, self._offer)
+        self.refresh()
+
+    def invalidate(self) -> None:
+        """Withdraw downloads of what is no longer on show, and update the rest."""
+        if self._topic == "download":
+            self._runner.cancel()
+            self.toggle("download")
+        self.refresh()
+
+    def refresh(self, _: Any = None) -> None:
+        """Bring the link or the script up to date."""
+        if self._topic == "link":
+            hide = [name for name, tick in self._ticks.items() if tick.value]
+            self._content.value = _link_panel(self._dashboard.link(hide=hide))
+        elif self._topic == "python":
+            with self._dashboard.runner.guard():
+                self._content.value = _script_panel(self._dashboard.python())
+
+    def _furnish(self) -> None:
+        """Make the widgets only when first wanted, which keeps the first paint quick."""
+        self._content, self._runner = html(), Runner()
+        for name, label in self._dashboard.hideable().items():
+            ticked = name in self._dashboard.hidden
+            self._ticks[name] = ipw.Checkbox(ticked, description=label, indent=False)
+            self._ticks[name].observe(self.refresh, "value")
+        self._teacher = line(html("For a class, hide:&ensp;"), *self._ticks.values(), wrap=True)
+        self._teacher.add_class("robomp-teacher")
+        self.children = [self._runner, self._content, self._teacher]
+
+    def _offer(self, downloads: list[Download]) -> None:
+        if self._topic != "download":
+            return
+        archive = _archive(f"{self._dashboard.page or 'dashboard'}.zip", downloads)
+        links, room = [], _LARGEST_DOWNLOAD
+        for file in [archive, *downloads]:
+            if len(file.content) <= room:
+                room -= len(file.content)
+                links.append(file.link("Everything (zip)" if file is archive else None))
+        left_out = "Some files are too large for a page. In Python, call the dashboard's files()."
+        complete = len(links) > len(downloads) or len(archive.content) <= _LARGEST_DOWNLOAD
+        self._content.value = " ".join(links) + notice("" if complete else left_out)
+
+
+def _archive(name: str, downloads: list[Download]) -> Download:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for file in downloads:
+            archive.writestr(file.name, file.content)
+    return Download(name, stream.getvalue())
+
+
+def _button(label: str, action: str, query: str = "") -> str:
+    return (
+        f'<button class="robomp-button" data-query="{escape(query)}" '
+        f'onclick="{escape(action)}">{label}</button>'
+    )
+
+
+def _link_panel(query: str) -> str:
+    return (
+        f"{_button('Copy link', _COPY.format(text=_ADDRESS), query)} "
+        f"{_button('Open it', f'window.open({_ADDRESS})', query)} "
+        "It opens this page with these settings and the same random draw."
+        f"<pre>{escape(query)}</pre>"
+    )
+
+
+def _script_panel(script: str) -> str:
+    copy = _COPY.format(text="this.parentElement.querySelector('pre').textContent")
+    return (
+        f"{_button('Copy script', copy)} {Download('script.py', script.encode()).link()} "
+        f"It gives the same numbers with no widgets.<pre>{escape(script)}</pre>"
+    )

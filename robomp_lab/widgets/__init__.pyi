@@ -1,0 +1,13 @@
+from .estimator_picker import EstimatorPicker as EstimatorPicker
+from .noise_sliders import NoiseSliders as NoiseSliders
+from .plot import Plot as Plot
+from .plot import Series as Series
+from .problem_controls import ProblemControls as ProblemControls
+from .question import Question as Question
+from .residual_histogram import ResidualHistogram as ResidualHistogram
+from .runner import Runner as Runner
+from .score_table import ScoreTable as ScoreTable
+from .signal_plot import SignalPlot as SignalPlot
+from .stem_plot import StemPlot as StemPlot
+from .stepper import Stepper as Stepper
+from .weight_histogram import WeightHistogram as WeightHistogram

@@ -1,0 +1,45 @@
+"""Round limits and ticks, so that axes hold still while the data move a little."""
+
+import math
+
+import numpy as np
+
+Limits = tuple[float, float]
+
+#: A logarithmic axis spans at most this many decades; smaller values sit on its floor.
+DECADES = 16
+
+
+def tick_step(low: float, high: float, count: int) -> float:
+    """Return the step of 1, 2 or 5 times a power of ten that gives at most `count` intervals."""
+    rough = (high - low) / count
+    unit = 10.0 ** math.floor(math.log10(rough))
+    return unit * next(factor for factor in (1, 2, 5, 10) if unit * factor >= rough * (1 - 1e-9))
+
+
+def round_limits(values: np.ndarray, *, log: bool = False, tight: bool = False) -> Limits:
+    """Return limits that hold every finite value: round numbers, unless `tight`."""
+    values = values[np.isfinite(values) & (values > 0 if log else True)]
+    if not values.size:
+        return (0.1, 1.0) if log else (0.0, 1.0)
+    low, high = float(values.min()), float(values.max())
+    if log:
+        top = math.ceil(math.log10(high))
+        return 10.0 ** min(max(math.floor(math.log10(low)), top - DECADES), top - 1), 10.0**top
+    if high - low <= 1e-9 * abs(high) + 1e-300:
+        margin = abs(high) / 2 if abs(high) > 1e-300 else 1.0
+        low, high = low - margin, high + margin
+    if tight:
+        return low, high
+    step = tick_step(low, high, 10)
+    return math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
+
+
+def ticks(limits: Limits, count: int, *, log: bool = False, whole: bool = False) -> np.ndarray:
+    """Return round values within `limits`, with at most `count` intervals between them."""
+    low, high = np.log10(limits) if log else limits
+    step = tick_step(low, high, count)
+    if log or whole:
+        step = max(step, 1.0)
+    values = step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return 10.0**values if log else values

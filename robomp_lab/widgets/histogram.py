@@ -1,0 +1,82 @@
+"""Histograms in lanes, one per method, with corrupted entries hanging below the line."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robomp_lab.core.results import Fit
+from robomp_lab.widgets.comparison import Fits, compared, round_up, vector
+from robomp_lab.widgets.plot import Note, Plot, Series
+from robomp_lab.widgets.theme import INK, MUTED
+
+# The share of a lane that bars may fill; the rest holds its label.
+_ROOM = 0.8
+
+
+class Histogram(Plot):
+    """The base of the two histograms, which say what is counted and in which bins."""
+
+    def __init__(self, title: str, x_label: str, height: int) -> None:
+        super().__init__(title, x_label, "Samples", height=height)
+        self.edges = np.empty(0)
+        self.counts: dict[str, dict[str, np.ndarray]] = {}
+        self._columns: dict[str, Any] = {}
+
+    def table(self) -> dict[str, Any]:
+        """Return the value of every sample, for each method."""
+        return self._columns
+
+    def _values(self, fit: Fit) -> np.ndarray:
+        raise NotImplementedError
+
+    def _count(self, fits: Fits, corrupted: ArrayLike | None, edges: np.ndarray) -> None:
+        lanes = compared(fits)
+        m = len(lanes[0][1].weights) if lanes else 0
+        known = corrupted is not None and bool(lanes)
+        bad = np.zeros(m, bool) if corrupted is None or not m else vector("corrupted", corrupted, m)
+        bad = bad.astype(bool)
+        self.edges, self.counts = edges, {}
+        self._columns = {"sample": np.arange(m), **({"corrupted": bad} if known else {})}
+        for style, fit in lanes:
+            values = self._columns[style.label] = self._values(fit)
+            inside = np.clip(values, edges[0], edges[-1])
+            self.counts[style.label] = {
+                name: np.histogram(inside[part & ~np.isnan(inside)], edges)[0]
+                for name, part in (("clean", ~bad), ("corrupted", bad))
+            }
+        up, down = (
+            max((counts[name].max() for counts in self.counts.values()), default=0)
+            for name in ("clean", "corrupted")
+        )
+        up = np.ceil(round_up(up))
+        down = max(np.ceil(round_up(down)), np.ceil(up / 4)) if down else 0
+        # Corrupted entries are few, so they get at least a third of the lane to themselves.
+        below = _ROOM * max(down / (up + down), 0.33) if down else 0.0
+        x = np.r_[np.repeat(edges, 2), edges[-1]]
+        own, hanging, notes, ticks = [], [], [], {}
+        for lane, (style, _) in enumerate(lanes):
+            counts, base = self.counts[style.label], below - lane
+            clean = base + _outline(counts["clean"]) * (_ROOM - below) / up
+            own.append(Series(x, clean, colour=style.colour, width=1, fill=0.75))
+            hanging.append(base - _outline(counts["corrupted"]) * below / max(down, 1))
+            notes.append(Note(edges[0], 0.91 - lane, style.label, style.colour))
+            ticks |= {_ROOM - lane: f"{up:g}", base: "0"}
+            if down and len(lanes) < 4:
+                ticks[float(-lane)] = f"{down:g}"
+        y = np.concatenate([[], *hanging])
+        marked = Series(np.tile(x, len(lanes)), y, "corrupted ↓", colour=INK, dash=None, fill=0.8)
+        clean_key = Series([], [], "clean ↑", colour=MUTED, fill=0.75)
+        self.draw(
+            marked,
+            *own,
+            legend=[clean_key, marked] if bad.any() else [],
+            notes=notes,
+            x_limits=(edges[0], edges[-1]),
+            y_limits=(0.98 - max(len(lanes), 1), 0.99),
+            y_ticks=ticks or None,
+        )
+
+
+def _outline(counts: np.ndarray) -> np.ndarray:
+    return np.r_[0, np.repeat(counts, 2), 0, np.nan]

@@ -1,0 +1,94 @@
+"""Colours that suit light and dark pages, and how each method is drawn."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import NamedTuple
+
+from robomp_lab.core.method import Method
+from robomp_lab.core.registry import methods
+
+#: The page's text colour, dark or light. It marks corrupted entries, as no method uses it.
+INK = "var(--robomp-ink, #212121)"
+#: For what was observed, and for guides.
+MUTED = "#8a919c"
+#: For what stands for no method: clean entries, a selection.
+ACCENT = "#3d8bd4"
+#: For warnings. It is close to OMP's colour, so keep it out of plots that compare methods.
+ALERT = "#e0405a"
+
+DASHES = {"solid": "none", "dashed": "5 3", "dotted": "2 2", "dash_dotted": "6 2 2 2"}
+_SHAPES = {
+    "circle": "M-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
+    "square": "M-3-3h6v6h-6z",
+    "diamond": "M0-5l3 5l-3 5l-3-5z",
+    "triangle-up": "M0-4l4 7h-8z",
+    "triangle-down": "M0 4l4-7h-8z",
+    "cross": "M-1.4-4.2h2.8v2.8h2.8v2.8h-2.8v2.8h-2.8v-2.8h-2.8v-2.8h2.8z",
+}
+MARKERS = tuple(_SHAPES)
+_SPARE_COLOURS = (ACCENT, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+
+
+class Style(NamedTuple):
+    """The label, colour, dash and marker of one method in a comparison."""
+
+    label: str
+    colour: str
+    dash: str
+    marker: str
+
+
+def method_label(method: Method) -> str:
+    """Name a method, with any tuning values that differ from the registry's."""
+    changed = ", ".join(f"{name}={value:g}" for name, value in changed_tuning(method).items())
+    return f"{method.label} ({changed})" if changed else method.label
+
+
+def changed_tuning(method: Method) -> dict[str, float]:
+    """Return the tuning values of `method` that differ from the registry's."""
+    usual = next((entry for entry in methods() if entry.name == method.name), method)
+    defaults = {tuning.name: tuning.value for tuning in usual.tuning}
+    return {t.name: t.value for t in method.tuning if t.value != defaults.get(t.name)}
+
+
+def styles(compared: Iterable[Method | str]) -> list[Style]:
+    """Give each method its registry colour, and a dash and marker by its place in the list.
+
+    A string that names no method is kept as a label and gets a spare colour.
+    """
+    known = {method.name: method for method in methods()}
+    result = []
+    for place, item in enumerate(compared):
+        method = known.get(item.lower(), item) if isinstance(item, str) else item
+        if isinstance(method, str):
+            label, colour = method, _SPARE_COLOURS[place % len(_SPARE_COLOURS)]
+        else:
+            label, colour = method_label(method), method.colour
+        dash = tuple(DASHES)[place % len(DASHES)]
+        result.append(Style(label, colour, dash, MARKERS[place % 5]))
+    return result
+
+
+def swatch(
+    colour: str,
+    dash: str | None = "solid",
+    marker: str | None = None,
+    *,
+    width: float = 2,
+    opacity: float = 1,
+) -> str:
+    """Draw a legend's sample of a line, a marker or both, as inline SVG."""
+    paint = escape(colour)
+    half = 11 if dash and width < 5 else 6
+    line = shape = ""
+    if dash:
+        line = (
+            f'<path d="M-{half} 0H{half}" style="stroke:{paint}" stroke-width="{width}" '
+            f'stroke-dasharray="{DASHES[dash]}"/>'
+        )
+    if marker:
+        shape = f'<path d="{_SHAPES[marker]}" style="fill:{paint}"/>'
+    return (
+        f'<svg class="robomp-swatch" width="{2 * half}" height="10" opacity="{opacity}" '
+        f'viewBox="-{half} -5 {2 * half} 10" aria-hidden="true">{line}{shape}</svg>'
+    )
