@@ -1,10 +1,8 @@
-"""Drive the course in a real browser: Chromium, the two servers, and an open notebook."""
+"""Drive the course in a real browser: a running server, and a tab that shows a notebook."""
 
 import os
 import re
-import shutil
 import signal
-import subprocess
 import sys
 import time
 from contextlib import contextmanager
@@ -18,16 +16,6 @@ from playwright.sync_api import expect
 SCREENSHOTS = Path(__file__).resolve().parents[1] / "screenshots"
 LAPTOP = (1366, 768)
 PATIENCE = 120  # seconds; only a failing test waits this long
-CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
-CHROMIUM_FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
-]
 
 # Resolves once nothing is busy and the page has not changed for `quiet` milliseconds.
 SETTLED = """([quiet, patience]) => new Promise((resolve, reject) => {
@@ -51,39 +39,13 @@ SETTLED = """([quiet, patience]) => new Promise((resolve, reject) => {
 expect.set_options(timeout=1000 * PATIENCE)
 
 
-def wait_until(condition, what, patience=PATIENCE):
+def wait_until(condition, what, patience=PATIENCE, interval=0.05):
     """Return the first true value of `condition()`; fail, naming `what`, if none comes."""
     deadline = time.monotonic() + patience
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {patience} s for {what}"
-        time.sleep(0.05)
+        time.sleep(interval)
     return value
-
-
-def find_chromium(playwright):
-    """Return the browser in ROBOMP_CHROMIUM, or one on PATH, or Playwright's own, installing it."""
-    if setting := os.environ.get("ROBOMP_CHROMIUM"):
-        if not (found := shutil.which(setting)):
-            raise RuntimeError(f"ROBOMP_CHROMIUM is {setting!r}, which is not a program")
-        return found
-    if found := next(filter(None, map(shutil.which, CHROMIUM_NAMES)), None):
-        return found
-    own = playwright.chromium.executable_path
-    if not Path(own).exists():
-        subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=False)
-    if not Path(own).exists():
-        raise RuntimeError(
-            "The browser tests need Chromium, and none could be found or downloaded. Install it "
-            "with your package manager, or set ROBOMP_CHROMIUM to its path."
-        )
-    return own
-
-
-def launch_chromium(playwright):
-    """Start a headless Chromium that can reach this computer only."""
-    return playwright.chromium.launch(
-        executable_path=find_chromium(playwright), args=CHROMIUM_FLAGS
-    )
 
 
 class Server:
@@ -94,7 +56,8 @@ class Server:
     """
 
     def __init__(self, *arguments, scratch, program=(sys.executable, "-m", "robomp_lab"), env=None):
-        self.command = [*map(str, (*program, *arguments)), "--port", "0", "--no-browser"]
+        port = () if "--port" in arguments else ("--port", 0)
+        self.command = [*map(str, (*program, *arguments, *port)), "--no-browser"]
         self.scratch = Path(scratch)
         private = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
         self.env = {
@@ -122,7 +85,7 @@ class Server:
 
     def _printed_link(self):
         assert self.process.poll() is None, f"the server stopped:\n{self.log}"
-        match = re.search(r"(http://\S+)\n", self.log)
+        match = re.search(r"(http://127\.0\.0\.1\S+)\n", self.log)
         return match and match[1]
 
     @property

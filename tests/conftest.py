@@ -7,7 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
-from tests.browser_tools import LAPTOP, Tab, launch_chromium
+from tests.browser_tools import LAPTOP, Tab
+from tests.chromium import launch_chromium
 from tests.course_servers import JupyterLab, Voila
 
 settings.register_profile(

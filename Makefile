@@ -1,0 +1,85 @@
+# Every target sets up what it needs in .venv. Only Python 3.11 or later and make are assumed.
+
+PYTHON ?= python3
+VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
+ARGS ?=
+
+BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+RUN := $(VENV)/$(BIN)/python -m
+PINS := $(if $(CONSTRAINTS),-c $(CONSTRAINTS))
+LOWEST := build/lowest
+
+# uv trusts the certificates that the system does, as on a campus network.
+export UV_SYSTEM_CERTS ?= true
+
+# uv installs in seconds what takes pip minutes; pip remains for wherever uv cannot run.
+install = $(RUN) uv pip install --quiet --python $(VENV) $(PINS) -e $(1) \
+	|| $(RUN) pip install --quiet $(PINS) -e $(1)
+
+.PHONY: run lab test lint format check check-wheel check-git-url check-binder check-lowest \
+	constraints help test-tools
+
+run: $(VENV)/.run ## serve the course and open it (options: ARGS="--port 9000")
+	$(RUN) robomp_lab serve $(ARGS)
+
+lab: $(VENV)/.run ## open an editable copy in JupyterLab
+	$(RUN) robomp_lab lab $(ARGS)
+
+test: test-tools ## run the tests, those in a browser included (some only: ARGS=tests/core)
+	$(RUN) robomp_lab.core.warmup
+	OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n 2 $(ARGS)
+
+lint: $(VENV)/.dev ## check style, types and the direction of imports
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	$(VENV)/$(BIN)/lint-imports
+
+format: $(VENV)/.dev ## mend the style
+	$(RUN) ruff check --fix .
+	$(RUN) ruff format .
+
+check: lint test check-wheel ## all that CI runs
+
+check-wheel: test-tools ## install the wheel in a clean environment and serve the course from it
+	$(RUN) pytest tests/installs/check_wheel.py
+
+check-git-url: test-tools ## the same, with pip, from the last commit's git URL
+	$(RUN) pytest tests/installs/check_git_url.py
+
+check-binder: test-tools ## replay Binder's build of the last commit and open every lesson
+	$(RUN) pytest tests/installs/check_binder.py
+
+check-lowest: $(VENV)/.uv ## run the core tests on the lowest versions that pyproject.toml allows
+	$(RUN) uv venv --quiet --clear --python $(VENV) $(LOWEST)
+	$(RUN) uv pip install --python $(LOWEST) --resolution lowest-direct -e .
+	$(RUN) uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/pins.txt
+	$(RUN) uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/pins.txt -e ".[dev]"
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/$(BIN)/python -m pytest $(or $(ARGS),tests/core)
+
+constraints: $(VENV)/.uv ## bring constraints.txt in line with pyproject.toml (newest: ARGS=--upgrade)
+	$(RUN) uv pip compile --quiet --python $(VENV) --extra dev --no-header --no-annotate \
+		--output-file constraints.txt $(ARGS) pyproject.toml
+
+help: ## list these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "%-15s %s\n", $$1, $$2}' Makefile
+
+test-tools: $(VENV)/.dev
+	$(RUN) tests.chromium
+
+$(VENV)/.uv:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and \
+		'Python 3.11 or later is needed. Name one, as in: make PYTHON=python3.12')"
+	$(PYTHON) -m venv $(VENV)
+	-$(RUN) pip install --quiet --disable-pip-version-check $(PINS) uv
+	@touch $@
+
+$(VENV)/.run: pyproject.toml $(CONSTRAINTS) | $(VENV)/.uv
+	@echo "Installing robomp_lab in $(VENV); this happens once."
+	$(call install,.)
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(VENV)/.uv
+	$(call install,".[dev]")
+	@touch $@ $(VENV)/.run
