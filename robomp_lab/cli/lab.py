@@ -3,11 +3,13 @@
 import argparse
 import secrets
 from pathlib import Path
+from typing import Any
 
 from robomp_lab.cli.server.course import INDEX, copy_course
 from robomp_lab.cli.server.network import LOOPBACK, listen
 
 DEFAULT_PORT = 8888
+NEWS_PLUGIN = "@jupyterlab/apputils-extension:announcements"
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -69,12 +71,18 @@ def run(args: argparse.Namespace) -> None:
     config.LabApp.update(
         default_url=f"/lab/tree/{INDEX}",
         open_browser=not args.no_browser,
-        # JupyterLab would otherwise ask outside hosts for news, updates and extensions.
-        news_url=None,
-        check_for_updates_class="jupyterlab.handlers.announcements.NeverCheckForUpdate",
-        extension_manager="readonly",
+        extension_manager="readonly",  # the default one searches an outside host
+        log_level="WARN",
     )
+    config.ServerApp.tornado_settings["page_config_hook"] = _without_news
     server = LabApp.initialize_server(argv=[], config=config)
     link = f"http://{LOOPBACK}:{port}/lab/tree/{INDEX}?token={token}"
-    print(f"JupyterLab is at {link}\nCtrl-C stops it.", flush=True)
+    # The port opens once the loop runs.
+    server.io_loop.add_callback(print, f"JupyterLab is at {link}\nCtrl-C stops it.", flush=True)
     server.start()
+
+
+def _without_news(handler: object, page_config: dict[str, Any]) -> dict[str, Any]:
+    """Switch off the pop-up that offers news from an outside host."""
+    disabled = [*page_config.get("disabledExtensions", []), NEWS_PLUGIN]
+    return {**page_config, "disabledExtensions": disabled, "buildCheck": False}

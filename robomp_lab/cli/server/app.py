@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from jupyter_server.base.handlers import FileFindHandler
+from jupyter_server.services.contents.filemanager import FileContentsManager
 from tornado import web
 from voila.app import Voila
 from voila.configuration import VoilaConfiguration
@@ -14,7 +15,7 @@ from voila.tornado.handler import TornadoVoilaHandler
 from voila.tornado.treehandler import TornadoVoilaTreeHandler
 
 from robomp_lab.cli.server.classroom import Classroom, OwnPythonOnly
-from robomp_lab.cli.server.config import course_config
+from robomp_lab.cli.server.config import course_config, worth_logging
 from robomp_lab.cli.server.handlers import Home, Leave, Lesson, Page
 from robomp_lab.cli.server.options import Options
 
@@ -31,6 +32,13 @@ REPLACED = {TornadoVoilaHandler: Lesson, VoilaShutdownKernelHandler: Leave}
 REMOVED = (TornadoVoilaTreeHandler, VoilaContentsHandler)
 
 
+class Notebooks(FileContentsManager):
+    """The folder that is served."""
+
+    def mark_trusted_cells(self, nb: Any, path: str = "") -> None:
+        """Check no signature: it vouches for stored outputs, and those are never shown."""
+
+
 def make_app(options: Options, connection_dir: str) -> web.Application:
     """Return the application; its ``kernel_manager`` setting is the `Classroom`."""
     voila = _configure(options, connection_dir)
@@ -42,6 +50,7 @@ def make_app(options: Options, connection_dir: str) -> web.Application:
         allow_remote_access=options.shared,
         allow_unauthenticated_access=True,  # scripts and styles; pages and kernels check
         compress_response=options.shared,
+        contents_manager=Notebooks(parent=voila, root_dir=voila.root_dir),
         default_handler_class=Page,
         login_url=options.prefix,
         log_function=lambda handler: None,
@@ -73,9 +82,8 @@ def _configure(options: Options, connection_dir: str) -> Voila:
         cull_idle_timeout=idle_seconds,
         cull_interval=min(max(idle_seconds // 4, 1), 30),
         cull_connected=True,
-        buffer_offline_messages=True,
     )
-    voila = Voila(
+    voila = Voila.instance(
         config=config,
         root_dir=folder,
         base_url=options.prefix,
@@ -83,6 +91,7 @@ def _configure(options: Options, connection_dir: str) -> Voila:
         connection_dir=connection_dir,
         log_level=logging.WARNING,
     )
+    voila.log.addFilter(worth_logging)
     voila.voila_configuration = VoilaConfiguration(parent=voila)
     voila.setup_template_dirs()
     return voila

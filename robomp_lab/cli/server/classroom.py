@@ -72,6 +72,11 @@ class Classroom(AsyncMappingKernelManager):
         if kernel_id not in self._sockets and kernel_id not in self._dismissals:
             self.dismiss(kernel_id, after=RECONNECTION)
 
+    async def cull_kernel_if_idle(self, kernel_id: str) -> None:
+        """Cull as usual, but not a kernel whose page is still being made."""
+        if kernel_id in self._seated:
+            await super().cull_kernel_if_idle(kernel_id)
+
     def _reprieve(self, kernel_id: str) -> None:
         if kernel_id in self._seated and kernel_id in self._dismissals:
             self._dismissals.pop(kernel_id).cancel()

@@ -1,19 +1,27 @@
 """Jupyter settings that ``serve``, ``lab`` and Binder have in common."""
 
+import logging
 import os
 from pathlib import Path
+from typing import Any
 
+import zmq
 from nbformat import NotebookNode
 from tornado.web import RequestHandler
 from traitlets.config import Config
+
+from robomp_lab.core import warmup
+from robomp_lab.data.files.limits import MAX_UPLOAD_BYTES
 
 # A Jupyter data folder. The page template is under nbconvert/, where Voila looks too, because a
 # folder named voila/ would hide Voila's own themes.
 SHARE = Path(__file__).parent / "share"
 
-# An oversized message is dropped in silence, so a file well past the limit must still arrive and
-# be refused in words.
-MAX_MESSAGE_BYTES = 200 * 2**20
+# A larger message is dropped in silence. The margin is for what travels with an uploaded file.
+MAX_MESSAGE_BYTES = MAX_UPLOAD_BYTES + 4 * 2**20
+
+# Tornado misreads Jupyter's ping settings, harmlessly; and a page asks whether its kernel has gone.
+ROUTINE = ("websocket_ping_timeout", "Kernel does not exist")
 
 
 def course_config() -> Config:
@@ -25,6 +33,7 @@ def course_config() -> Config:
         template="robomp",
         allow_template_override="NO",
         prelaunch_hook=_prepare_page,
+        page_config_hook=_describe_solver,
     )
     config.VoilaExecutor.startup_timeout = 300  # a whole class may arrive in the same second
     config.ServerApp.tornado_settings = {"websocket_max_message_size": MAX_MESSAGE_BYTES}
@@ -32,7 +41,15 @@ def course_config() -> Config:
     config.ZMQChannelsWebsocketConnection.limit_rate = False
     # A restarted kernel has none of the page's widgets: let it go, so that the page can say so.
     config.KernelRestarter.restart_limit = 0
+    if zmq.has("curve"):
+        config.MappingKernelManager.transport_encryption = "auto"
+    logging.getLogger("tornado.general").addFilter(worth_logging)
     return config
+
+
+def worth_logging(record: logging.LogRecord) -> bool:
+    """Say whether a warning means anything to the person at the terminal."""
+    return not any(phrase in record.getMessage() for phrase in ROUTINE)
 
 
 def _prepare_page(request: RequestHandler, notebook: NotebookNode, cwd: str) -> NotebookNode:
@@ -48,3 +65,7 @@ def _prepare_page(request: RequestHandler, notebook: NotebookNode, cwd: str) -> 
     if title := next(headings, None):
         notebook.metadata.setdefault("title", title)
     return notebook
+
+
+def _describe_solver(page_config: dict[str, Any], **_: Any) -> dict[str, Any]:
+    return {**page_config, "robompCompiling": not warmup.ready()}

@@ -11,6 +11,7 @@ import webbrowser
 
 from robomp_lab.cli.server.network import listen
 from robomp_lab.cli.server.options import DEFAULT_PORT, Options
+from robomp_lab.core import warmup
 
 # The solver spreads signals over its own threads; a BLAS pool in each kernel only gets in the way.
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -20,6 +21,13 @@ STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 def prepare() -> None:
     """Do what any server does first: start compiling the solver, and spare Jupyter an import."""
+    if not warmup.ready():
+        print(
+            "Compiling the fast solver in the background. This happens once, and the course "
+            "works meanwhile.",
+            flush=True,
+        )
+        warmup.start()
     # jsonschema spends seconds building this optional parser, for a format that Jupyter never uses.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 

@@ -1,0 +1,201 @@
+"""A class on one server, seen through HTTP and the kernel socket."""
+
+import re
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import psutil
+import pytest
+import requests
+import websocket
+
+from tests.browser_tools import PATIENCE, Server, wait_until, write_notebook
+from tests.course_servers import Voila
+from tests.student import Student
+
+TOKEN = "open-sesame"
+
+
+@pytest.fixture(scope="module")
+def classroom(tmp_path_factory):
+    options = ("--token", TOKEN, "--base-url", "class/one", "--max-students", "2")
+    with Voila(*options, scratch=tmp_path_factory.mktemp("classroom")) as server:
+        yield server
+
+
+@pytest.fixture
+def server(classroom):
+    yield classroom
+    wait_until(lambda: not classroom.kernels(), "the kernels to be freed", patience=30)
+
+
+def fetch(url, method="GET", token=None, **keywords):
+    with requests.Session() as http:
+        http.trust_env = False
+        if token:
+            http.headers["Authorization"] = f"token {token}"
+        return http.request(method, url, timeout=PATIENCE, **keywords)
+
+
+def slider_and_echo(student):
+    by_model = {state["_model_name"]: (key, state) for key, state in student.widgets().items()}
+    return by_model["IntSliderModel"][0], by_model["HTMLModel"][1]["value"]
+
+
+def test_the_printed_link_leads_to_the_index(server):
+    assert re.fullmatch(rf"http://127\.0\.0\.1:\d+/class/one/\?token={TOKEN}", server.link)
+    for link in (server.link, server.link.replace("/?", "?")):
+        reply = fetch(link, allow_redirects=False)
+        assert reply.headers["Location"] == f"/class/one/voila/render/index.ipynb?token={TOKEN}"
+
+
+@pytest.mark.parametrize("query", ["", "?token=wrong"])
+def test_without_the_token_there_is_an_explanation_and_no_kernel(server, query):
+    for url in (server.url, server.address("slider")):
+        reply = fetch(url + query)
+        assert reply.status_code == 403
+        assert "This course needs its link" in reply.text
+    assert not server.kernels()
+
+
+def test_the_socket_carries_widget_messages_and_no_code(server, tmp_path):
+    marker = tmp_path / "ran"
+    code = f"open({str(marker)!r}, 'w')"
+    with Student(server) as student:
+        refused = {
+            student.send(kind, {"code": code, "cursor_pos": 4, "silent": False}, channel)
+            for kind in ("execute_request", "complete_request", "inspect_request", "debug_request")
+            for channel in ("shell", "control")
+        }
+        last = student.send("kernel_info_request", {})
+        for message in student.messages():
+            assert message.parent not in refused
+            if message.parent == last and message.kind == "kernel_info_reply":
+                break
+        student.set(slider_and_echo(student)[0], value=7)
+        assert ">7<" in slider_and_echo(student)[1]
+        assert not marker.exists()
+
+        student.http.cookies, cookies = requests.cookies.RequestsCookieJar(), student.http.cookies
+        with pytest.raises(websocket.WebSocketBadStatusException, match="403"):
+            student.connect()
+        student.http.cookies = cookies
+
+        [kernel] = server.kernels()
+        assert kernel.environ()["OMP_NUM_THREADS"] == kernel.environ()["MKL_NUM_THREADS"] == "1"
+
+
+@pytest.mark.parametrize(
+    ("method", "path"),
+    [
+        ("GET", "api/kernels"),
+        ("POST", "api/kernels"),
+        ("POST", "api/sessions"),
+        ("POST", "api/terminals"),
+        ("GET", "api/contents"),
+        ("GET", "voila/api/contents"),
+        ("GET", "voila/tree"),
+        ("GET", "voila/files/slider.ipynb"),
+        ("GET", "voila/files/marks.csv"),
+        ("GET", "voila/render/marks.csv"),
+        ("GET", "voila/files/..%2Foutside.png"),
+        ("GET", "voila/render/..%2Foutside.ipynb"),
+    ],
+)
+def test_a_student_can_start_no_kernel_and_read_no_file(server, method, path):
+    (server.folder / "marks.csv").write_text("private")
+    (server.scratch / "outside.png").write_text("private")
+    write_notebook(server.scratch / "outside.ipynb", ["'private'"])
+    reply = fetch(server.url + path, method, TOKEN)
+    assert reply.status_code in (403, 404, 405)
+    assert "private" not in reply.text
+    assert not server.kernels()
+
+
+def test_a_wrong_address_leads_back_to_the_index(server):
+    reply = fetch(server.address("no-such-lesson"), token=TOKEN)
+    assert reply.status_code == 404
+    assert '<a href="/class/one/">' in reply.text
+
+
+def test_one_past_the_limit_waits_politely_even_when_all_arrive_at_once(server):
+    def join(_):
+        try:
+            return students.enter_context(Student(server))
+        except requests.HTTPError as refusal:
+            return refusal.response
+
+    with ExitStack() as students, ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(join, range(3)))
+        [refusal] = [result for result in results if not isinstance(result, Student)]
+        assert refusal.status_code == 503
+        assert "The class is full" in refusal.text
+        assert 'http-equiv="refresh"' in refusal.text
+        assert len(server.kernels()) == 2
+
+        next(result for result in results if result is not refusal).leave()
+        assert isinstance(join(None), Student)
+
+
+def test_a_page_outlives_a_short_break_but_not_a_long_one(server):
+    with Student(server) as student:
+        student.set(slider_and_echo(student)[0], value=7)
+        before = slider_and_echo(student)
+        student.socket.close()
+        student.connect()
+        assert slider_and_echo(student) == before
+        student.socket.shutdown()
+        wait_until(lambda: not server.kernels(), "the kernel to be freed", patience=30)
+
+
+def test_a_page_abandoned_while_it_loads_frees_its_kernel(server):
+    with fetch(server.address("slider"), token=TOKEN, stream=True):
+        assert server.kernels()
+    wait_until(lambda: not server.kernels(), "the kernel to be freed", patience=50)
+
+
+def test_an_idle_kernel_is_culled_although_its_page_is_open(tmp_path):
+    with Voila("--idle-minutes", "0.05", scratch=tmp_path) as server, Student(server) as student:
+        kernel = f"{server.url}api/kernels/{student.kernel_id}"
+        wait_until(lambda: fetch(kernel).status_code == 404, "the idle kernel to go")
+        assert not server.kernels()
+
+
+def test_a_failing_cell_shows_a_student_nothing_of_the_server(server):
+    with Student(server, ["raise RuntimeError('pri' + 'vate')"]) as student:
+        assert "terminal has the reason" in student.page
+        assert "private" not in student.page
+    assert "private" in server.log
+
+
+def test_a_private_server_answers_to_its_own_name_only(voila):
+    assert fetch(voila.url, allow_redirects=False).status_code == 302
+    assert fetch(voila.url, headers={"Host": "example.org"}).status_code == 403
+
+
+def test_a_folder_with_no_index_is_listed(tmp_path):
+    write_notebook(tmp_path / "a <b>.ipynb", [])
+    with Server("serve", "--notebooks", tmp_path, scratch=tmp_path) as server:
+        assert '<a href="/voila/render/a%20%3Cb%3E.ipynb">a &lt;b&gt;</a>' in fetch(server.url).text
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "terminate"])
+def test_stopping_leaves_no_process_even_on_a_first_run(tmp_path, stop):
+    with Voila(scratch=tmp_path, env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")}) as server:
+        assert "Compiling the fast solver" in server.log
+        with fetch(server.address(["while True: pass"]), stream=True) as loading:
+            assert any(b"being compiled" in line for line in loading.iter_lines())
+            children = server.process.children(recursive=True)
+            assert len(children) >= 2  # the kernel and the compiler
+            server.process.send_signal(stop)
+            assert server.process.wait(PATIENCE) == 0
+    _, alive = psutil.wait_procs(children, timeout=5)
+    assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
+    assert "Traceback" not in server.log
+
+
+def test_jupyterlab_needs_its_token(jupyterlab):
+    contents = jupyterlab.url.partition("/lab/")[0] + "/api/contents/index.ipynb"
+    assert fetch(contents).status_code == 403
+    assert fetch(contents, token=jupyterlab.link.partition("token=")[2]).json()["writable"]

@@ -1,0 +1,80 @@
+"""What a student sees of the server, in a browser."""
+
+import nbformat
+from playwright.sync_api import expect
+
+from tests.browser_tools import wait_until
+from tests.course_servers import SLIDER, Voila
+from tests.serving.uploads import UPLOAD, check_upload
+
+PROSE = nbformat.v4.new_markdown_cell(
+    "# Atoms & <outliers>\n\n" + "A line that is too long is hard to read. " * 12 + "$e = y - Dx$"
+    "\n\n[Next](slider.ipynb)"
+)
+
+
+def test_a_students_visit(new_tab, tmp_path):
+    options = ("--token", "--base-url", "/class/", "--max-students", "1")
+    with Voila(*options, scratch=tmp_path) as server:
+        token = server.link.partition("token=")[2]
+        tab = new_tab()
+        page = tab.page
+        page.goto(server.address([PROSE, *SLIDER]))
+        tab.screenshot("serving-token")
+        tab.errors.clear()  # the 403
+        page.get_by_label("Token").fill(token)
+        page.get_by_role("button", name="Enter").click()
+        expect(page.get_by_role("status")).to_contain_text("Atoms & <outliers>")
+        tab.screenshot("serving-loading")
+        tab.loaded()
+        assert page.title() == "Atoms & <outliers>"
+        assert page.locator(".jp-MarkdownOutput").bounding_box()["width"] < 850
+        expect(page.locator("mjx-container")).to_be_visible()
+
+        # The address follows the slider and loses the token; the one seat passes from page to page.
+        tab.move_slider("Level", 1)
+        page.wait_for_url("**.ipynb?level=100")
+        page.get_by_role("link", name="Dark theme").click()
+        page.wait_for_url("**.ipynb?level=100&theme=dark")
+        expect(tab.loaded().page.locator("#echo")).to_have_text("100")
+        tab.screenshot("serving-dark")
+
+        wait_until(lambda: len(server.kernels()) == 1, "the first kernel to go")
+        server.kernels()[0].kill()
+        notice = page.get_by_role("alert")
+        expect(notice).to_contain_text("session has ended")
+        tab.screenshot("serving-kernel-lost")
+        notice.get_by_role("button", name="Reload").click()
+        expect(notice).to_be_hidden()
+        tab.errors.clear()  # the failed requests to the old kernel
+        expect(tab.loaded().page.locator("#echo")).to_have_text("100")
+
+        page.get_by_role("link", name="Next").click()
+        page.wait_for_url("**/class/voila/render/slider.ipynb?*theme=dark")
+        tab.loaded()
+
+        late = new_tab()
+        late.page.goto(f"{server.address('slider')}?token={token}")
+        expect(late.page.get_by_role("heading")).to_contain_text("The class is full")
+        late.screenshot("serving-full")
+        late.errors.clear()  # the 503
+
+        # A closed tab frees its seat, and the one who was waiting is let in.
+        kernel = server.kernels()[-1]
+        page.close(run_before_unload=True)
+        wait_until(lambda: not kernel.is_running(), "the closed tab's kernel to go", patience=30)
+        late.page.locator("#rendered_cells").wait_for(state="attached")
+        late.errors.clear()
+        late.loaded()
+
+    expect(late.page.get_by_role("alert")).to_contain_text("The server is not answering")
+    late.page.close()
+    late.errors.clear()  # the refused connections
+
+
+def test_a_slider_and_the_largest_upload_reach_the_kernel(open_notebook, tmp_path):
+    tab = open_notebook([*SLIDER, UPLOAD])
+    with tab.changing("#echo"):
+        tab.move_slider("Level", 1)
+    expect(tab.page.locator("#echo")).to_have_text("100")
+    check_upload(tab, tmp_path)

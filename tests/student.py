@@ -1,0 +1,101 @@
+"""A student without a browser: fetches a page and speaks to its kernel as the page would."""
+
+import json
+import re
+import time
+import uuid
+from typing import NamedTuple
+
+import requests
+import websocket
+from jupyter_server.services.kernels.connection.base import (
+    deserialize_msg_from_ws_v1,
+    serialize_msg_to_ws_v1,
+)
+
+from tests.browser_tools import PATIENCE
+
+PROTOCOL = "v1.kernel.websocket.jupyter.org"
+
+
+class Message(NamedTuple):
+    kind: str
+    parent: str | None
+    content: dict
+
+
+class Student:
+    """Follows `server`'s link to a notebook, for the length of a ``with`` block."""
+
+    def __init__(self, server, notebook="slider"):
+        self.server = server
+        self.notebook = notebook
+        self.http = requests.Session()
+        self.http.trust_env = False  # no proxy
+        self.socket = None
+
+    def __enter__(self):
+        self.http.get(self.server.link, allow_redirects=False, timeout=PATIENCE)
+        reply = self.http.get(self.server.address(self.notebook), timeout=PATIENCE)
+        reply.raise_for_status()
+        self.page = reply.text
+        self.kernel_id = re.search(r'"kernelId": "([^"]+)"', self.page)[1]
+        self.connect()
+        return self
+
+    def __exit__(self, *_):
+        self.leave()
+
+    def connect(self):
+        """Open the kernel's socket."""
+        address = f"{self.server.url}api/kernels/{self.kernel_id}/channels?session_id=page"
+        self.socket = websocket.create_connection(
+            address.replace("http", "ws", 1),
+            cookie="; ".join(f"{cookie.name}={cookie.value}" for cookie in self.http.cookies),
+            subprotocols=[PROTOCOL],
+            http_no_proxy=["*"],
+            timeout=PATIENCE,
+        )
+
+    def leave(self):
+        """Do what a closing tab does."""
+        self.http.post(
+            f"{self.server.url}voila/api/shutdown/{self.kernel_id}",
+            data={"_xsrf": self.http.cookies["_xsrf"]},
+            timeout=PATIENCE,
+        ).raise_for_status()
+        self.socket.shutdown()
+        self.http.close()
+
+    def send(self, kind, content, channel="shell", metadata=None):
+        """Send a message to the kernel and return its id."""
+        header = {"msg_id": uuid.uuid4().hex, "msg_type": kind, "session": "page", "version": "5.3"}
+        parts = [json.dumps(part).encode() for part in (header, {}, metadata or {}, content)]
+        self.socket.send_binary(serialize_msg_to_ws_v1(parts, channel))
+        return header["msg_id"]
+
+    def messages(self, seconds=PATIENCE):
+        """Yield the messages that arrive in the next `seconds`."""
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            self.socket.settimeout(left)
+            try:
+                _, parts = deserialize_msg_from_ws_v1(self.socket.recv())
+            except websocket.WebSocketTimeoutException:
+                return
+            header, parent, _, content = map(json.loads, parts[:4])
+            yield Message(header["msg_type"], parent.get("msg_id"), content)
+
+    def widgets(self):
+        """Return the state of every widget, by id."""
+        comm = {"comm_id": uuid.uuid4().hex}
+        opening = {**comm, "target_name": "jupyter.widget.control", "data": {}}
+        self.send("comm_open", opening, metadata={"version": "1.0.0"})
+        self.send("comm_msg", {**comm, "data": {"method": "request_states"}})
+        reply = next(m for m in self.messages() if m.content.get("comm_id") == comm["comm_id"])
+        return {key: model["state"] for key, model in reply.content["data"]["states"].items()}
+
+    def set(self, widget_id, **state):
+        """Change a widget, as its control would."""
+        update = {"method": "update", "state": state, "buffer_paths": []}
+        return self.send("comm_msg", {"comm_id": widget_id, "data": update})
