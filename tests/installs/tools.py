@@ -1,0 +1,77 @@
+"""What the checks of an installation share.
+
+They install packages and take minutes, so pytest runs a ``check_*.py`` only when it is named.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.browser_tools import Server, wait_until
+
+ROOT = Path(__file__).resolve().parents[2]
+NOTEBOOKS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
+PINS = ("-c", ROOT / "constraints.txt")
+UV = (sys.executable, "-m", "uv", "--quiet")
+
+
+def run(*command, **keywords):
+    """Run a command that must succeed, and return its standard output."""
+    words = list(map(str, command))
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True, **keywords).stdout
+
+
+def new_environment(folder):
+    """Make a virtual environment that holds only pip, and return its folder of programs."""
+    run(*UV, "venv", "--seed", "--python", sys.executable, folder)
+    return folder / ("Scripts" if sys.platform == "win32" else "bin")
+
+
+def _files(folder):
+    paths = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path: path.stat().st_mtime_ns for path in paths}
+
+
+def check_installation(programs, tab, scratch):
+    """Check that the installed ``robomp-lab`` serves the whole course and writes nothing to itself.
+
+    Nothing may be written there because an installation may be read-only.
+    """
+    scratch.mkdir()
+    python = programs / "python"
+    package = Path(run(python, "-c", "import robomp_lab as r; print(r.__file__)", cwd=scratch))
+    assert package.is_relative_to(programs.parent)
+    assert (package.parent / "py.typed").exists()
+    before = _files(programs.parent)
+
+    cache = scratch / "cache"
+    env = {"NUMBA_CACHE_DIR": str(cache)}
+    with Server(scratch=scratch, program=[programs / "robomp-lab"], env=env) as server:
+        assert "Compiling the fast solver" in server.log
+        tab.visit(server.link)
+        assert tab.page.url.endswith("/voila/render/index.ipynb")
+        move_a_slider(tab.visit(f"{server.url}voila/render/03-playground.ipynb"))
+        for name in NOTEBOOKS:
+            assert tab.visit(f"{server.url}voila/render/{name}").page.locator("h1").count(), name
+        ready = "from robomp_lab.core import warmup; print(warmup.ready())"
+        wait_until(
+            lambda: run(python, "-c", ready, cwd=scratch, env=server.env).strip() == "True",
+            "the solver to be compiled",
+            patience=600,
+            interval=5,
+        )
+    assert any(cache.rglob("*.nbi"))
+    assert _files(programs.parent) == before
+
+
+def move_a_slider(tab):
+    """Move a lesson's first slider and wait for its plots and its address to follow."""
+
+    def plots():
+        return tab.page.locator(".bqplot.figure").evaluate_all("all => all.map(n => n.innerHTML)")
+
+    plots_before, address_before = plots(), tab.page.url
+    tab.move_slider("", 0.9)
+    wait_until(lambda: plots() != plots_before, "a plot to change")
+    tab.page.wait_for_url(lambda address: address != address_before)
+    tab.settle()
