@@ -13,7 +13,7 @@ from robomp_lab.experiments.results import METRIC_LABELS
 
 FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^vPX<>ph"
-_FLOOR = 1e-6  # exact recovery gives zeros, which a logarithmic axis cannot show
+LOG_FLOOR = 1e-6  # exact recovery gives zeros, which a logarithmic axis cannot show
 
 
 def plot(
@@ -50,7 +50,7 @@ def plot(
     legend = {}
     for number, ((metric, panel), rows) in enumerate(charts, 1):
         axes = figure.add_subplot(down, across, number)
-        _draw(axes, rows, styles, markers, _FLOOR if log else -np.inf)
+        _draw(axes, rows, styles, markers, LOG_FLOOR if log else -np.inf)
         axes.set_title(panel, fontsize=10, parse_math=False)
         axes.set(xlabel=x_label, ylabel=METRIC_LABELS[metric], yscale="log" if log else "linear")
         axes.spines[["top", "right"]].set_visible(False)
@@ -64,18 +64,28 @@ def plot(
     return content.getvalue()
 
 
+def place(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Add each row's ``position`` on the horizontal axis, and list its categories, if it has any.
+
+    Categories lie at 0, 1, 2 and so on, with the methods side by side within each.
+    """
+    if not isinstance(rows["x"].iloc[0], str):
+        return rows.assign(position=rows["x"].astype(float)), []
+    (column, categories), (rank, methods) = pd.factorize(rows["x"]), pd.factorize(rows["method"])
+    shift = 0.8 * ((rank + 0.5) / len(methods) - 0.5)
+    return rows.assign(position=column + shift), list(categories)
+
+
 def _draw(axes: Any, rows: pd.DataFrame, styles: Mapping, markers: Mapping, floor: float) -> None:
-    categories = [x for x in rows["x"].unique() if isinstance(x, str)]
-    for rank, (method, own) in enumerate(rows.groupby("method", sort=False)):
+    rows, categories = place(rows)
+    for method, own in rows.groupby("method", sort=False):
         label, colour = styles[method]
         look = {"color": colour, "marker": markers[method], "markersize": 4.5}
         mean, low, high = (np.maximum(own[c].to_numpy(), floor) for c in ("mean", "low", "high"))
+        x = own["position"]
         if categories:
-            shift = 0.8 * ((rank + 0.5) / rows["method"].nunique() - 0.5)
-            x = np.array([categories.index(value) + shift for value in own["x"]])
             axes.vlines(x, low, high, color=colour, linewidth=1)
         else:
-            x = own["x"].to_numpy(dtype=float)
             axes.fill_between(x, low, high, color=colour, alpha=0.1, linewidth=0)
         axes.plot(x, mean, linestyle="" if categories else "-", label=label, **look)
         if "published" in own:

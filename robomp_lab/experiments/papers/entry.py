@@ -1,8 +1,9 @@
 """One table or figure of a paper: what to run for it, at which size, and how to judge it."""
 
 import hashlib
+import itertools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -13,7 +14,7 @@ import pandas as pd
 import robomp_lab as rl
 from robomp_lab.data._checks import choice
 from robomp_lab.experiments.papers.verdicts import Rule
-from robomp_lab.experiments.results import name_panels
+from robomp_lab.experiments.results import Results, name_panels
 from robomp_lab.experiments.running import run
 from robomp_lab.experiments.sweep import Contender
 
@@ -61,7 +62,8 @@ class Entry:
     needs : str or None
         The key of a data set in `sources.SOURCES`; None for a synthetic entry.
     standard, auto : mapping
-        Settings that the standard size changes, and further ones for its run of ``auto``.
+        Settings that the standard size changes, and further ones for its run of ``auto``;
+        None adds no such run.
     log : bool
         Plot on a logarithmic axis.
     notes : str
@@ -112,20 +114,24 @@ class Entry:
         progress: Callable[[float], object] = lambda fraction: None,
         **workers: Any,
     ) -> pd.DataFrame:
-        """Run experiments from `sized`, keeping trials in the folder `stores`, into `COLUMNS`."""
-        tables = []
-        for done, experiment in enumerate(experiments):
+        """Run experiments from `sized`, keeping their trials in the folder `stores`."""
+        finished: list[Results] = []
 
-            def report(fraction: float, done: int = done) -> None:
-                progress((done + fraction) / len(experiments))
+        def report(fraction: float) -> None:
+            progress((len(finished) + fraction) / len(experiments))
 
+        for experiment in experiments:
             store = stores and stores / self._store_name(experiment)
-            results = run(experiment, store=store, progress=report, **workers)
-            for metric in self.metrics:
-                table = results.table(metric)
-                others = [name for name in results.cases[0] if name != self.x]
-                panels = name_panels(table, others)
-                tables.append(table.assign(metric=metric, panel=panels, x=table[self.x])[COLUMNS])
+            finished.append(run(experiment, store=store, progress=report, **workers))
+        return self.tabulate(finished)
+
+    def tabulate(self, runs: Iterable[Results]) -> pd.DataFrame:
+        """Gather the experiments' results, finished or not, in one table of `COLUMNS`."""
+        tables = []
+        for results, metric in itertools.product(runs, self.metrics):
+            table = results.table(metric)
+            panels = name_panels(table, [name for name in results.cases[0] if name != self.x])
+            tables.append(table.assign(metric=metric, panel=panels, x=table[self.x])[COLUMNS])
         return self._best(pd.concat(tables, ignore_index=True))
 
     def _best(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -134,7 +140,6 @@ class Entry:
         ranked = table[table["metric"] == self.metrics[0]]
         ranked = ranked.sort_values("mean", ascending=not self.higher_is_better, kind="stable")
         best = ranked.drop_duplicates(["panel", "x", "method"])[["panel", "x", "tuned"]]
-        # Every case lists its methods in the declared order, whichever tuning value won.
         return table.merge(best)[COLUMNS]
 
     @property

@@ -15,6 +15,7 @@ from robomp_lab.experiments.papers import entries
 from robomp_lab.experiments.papers.entry import COLUMNS, Entry
 from robomp_lab.experiments.papers.verdicts import Finding, base_name, check_claims, compare
 from robomp_lab.experiments.plots import plot
+from robomp_lab.experiments.results import METRIC_LABELS
 
 VERSION = 1
 
@@ -65,6 +66,15 @@ class Outcome:
         return {
             label: (method.label + label.removeprefix(method.name), method.colour)
             for label, method in methods.items()
+        }
+
+    @cached_property
+    def charts(self) -> dict[str, pd.DataFrame]:
+        """The comparison, split by metric and panel, each part under a title."""
+        parts = self.comparison.groupby(["metric", "panel"], sort=False)
+        return {
+            ", ".join(filter(None, [METRIC_LABELS[metric], panel])): rows
+            for (metric, panel), rows in parts
         }
 
     def plot(self) -> bytes:

@@ -1,7 +1,7 @@
 """The readings that Zhang's Algorithm 2 allows, to see whether any gives the published row."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -67,7 +67,7 @@ def _unit_variance(problem: Problem) -> np.ndarray:
     """Solve with atoms of unit variance, as the text has them, under the same additive noise."""
     gain = np.sqrt(len(problem.y))
     y = gain * problem.y if problem.corrupted.any() else problem.y + (gain - 1) * problem.clean
-    return rl.solve(gain * problem.D, y, method="inok", sparsity=problem.sparsity).coef
+    return _pursue(replace(problem, D=gain * problem.D, y=y))
 
 
 def _told(problem: Problem) -> np.ndarray:

@@ -10,7 +10,6 @@ import pandas as pd
 from robomp_lab.experiments.papers import entries
 from robomp_lab.experiments.papers.outcome import Outcome
 from robomp_lab.experiments.papers.verdicts import CLAIM_RULE, published
-from robomp_lab.experiments.results import METRIC_LABELS
 
 _GOOD, _BAD, _OTHER = ("✓", "good"), ("✗", "bad"), ("?", "other")
 _MARKS = {"matches": _GOOD, "met": _GOOD, "holds": _GOOD, "worse": _BAD, "fails": _BAD}
@@ -50,8 +49,7 @@ def details(outcome: Outcome) -> str:
         parts += [f"<table>{head}{rows}</table>", f"<p><small>{CLAIM_RULE}</small></p>"]
     if entry.notes:
         parts.append(f"<p>{escape(entry.notes)}</p>")
-    for (metric, panel), values in outcome.comparison.groupby(["metric", "panel"], sort=False):
-        caption = ", ".join(filter(None, [METRIC_LABELS[metric], panel]))
+    for caption, values in outcome.charts.items():
         parts.append(_values(outcome, values, f"{caption}: our mean, and its 95% interval"))
     parts.append(f"<p><small>{escape(outcome.effort)}. {entry.rule or ''}</small></p>")
     return f'<div class="robomp-paper">{"".join(parts)}</div>'

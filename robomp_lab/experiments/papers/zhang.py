@@ -64,9 +64,10 @@ def _synthetic() -> Iterator[Entry]:
         "zhang-p",
         "Zhang, Figure 2",
         "INOK's error over the order p",
-        (sweep(_NOISES, methods=["inok"], vary={"p": _ORDERS}),),
+        (sweep(_NOISES, methods=["inok", "auto"], vary={"p": _ORDERS}),),
         x="p",
         x_label="Order p",
+        auto=None,
     )
 
 

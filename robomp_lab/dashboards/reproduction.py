@@ -1,0 +1,223 @@
+"""The stored comparison with the three papers, and live reruns of its synthetic entries."""
+
+import time
+from html import escape
+from typing import Any
+
+import ipywidgets as ipw
+import numpy as np
+import pandas as pd
+
+from robomp_lab.dashboards.frame import Dashboard, Preset, State
+from robomp_lab.dashboards.settings import Setting
+from robomp_lab.experiments import stream
+from robomp_lab.experiments.papers import entries, report
+from robomp_lab.experiments.papers.entry import effort
+from robomp_lab.experiments.papers.outcome import Outcome, stored
+from robomp_lab.experiments.plots import LOG_FLOOR, place
+from robomp_lab.experiments.results import METRIC_LABELS
+from robomp_lab.widgets.plot import Plot, Series
+from robomp_lab.widgets.runner import Progress
+from robomp_lab.widgets.theme import INK, styles
+from robomp_lab.widgets.view import html, section, set_visible
+
+_PREVIEW_SECONDS = 0.5
+
+
+class Reproduction(Dashboard):
+    """Each table and figure of the papers beside our results, stored or rerun on the spot.
+
+    Parameters
+    ----------
+    link : str, optional
+        A link to restore.
+    """
+
+    page = "reproduction"
+    css = Dashboard.css + report.STYLE
+    presets = (
+        Preset(
+            "A table that reproduces",
+            "Coloured marks are ours and small crosses are the paper's. Every RobOMP variant is "
+            "within 12% of its printed error under all five noises.",
+        ),
+        Preset(
+            "A misprint",
+            "With the printed width, c = 0.5, CauchyMP is worse than OMP on missing entries. With "
+            "c = 2 it gives the paper's own result.",
+            entry="wang-table-2",
+            highlight="CauchyMP",
+        ),
+        Preset(
+            "A row that does not reproduce",
+            "INOK's printed errors under chi-squared, exponential and Student noise are less than "
+            "a third of what its printed equations give.",
+            entry="zhang-table-2",
+            highlight="INOK-OMP",
+        ),
+        Preset(
+            "Rerun a figure",
+            "Computed now, on your machine. Change the seed to see how far a mean of few runs "
+            "moves, and add runs to see the intervals close.",
+            entry="loza-impulse-level",
+            live=True,
+        ),
+    )
+
+    def __init__(self, *, link: str | None = None) -> None:
+        options = [(outcome.entry.source, name) for name, outcome in stored().items()]
+        self.entry = ipw.Select(options=options, rows=10, description="Source")
+        self.live = ipw.Checkbox(False, description="Rerun live", indent=False)
+        self.runs = ipw.IntSlider(3, min=2, max=100, description="Runs", continuous_update=False)
+        self.seed = ipw.BoundedIntText(0, min=0, max=9999, description="Seed")
+        self.chart = ipw.Dropdown(description="Chart")
+        self.highlight = ipw.Dropdown(description="Highlight")
+        self._hint, self._heading, self._details = html(), html(), html()
+        # A bqplot figure cannot change the kind of its scale, so logarithms are drawn by hand.
+        self.plot = Plot(height=260)
+        self.entry.observe(self._offer_views, "value")
+        for control in (self.entry, self.live):
+            control.observe(self._offer_rerun, "value")
+        self._offer_views()
+        self._offer_rerun()
+        overview = report.overview(stored(), {}, links=False)
+        super().__init__(
+            {
+                "entry": self.entry,
+                "live": self.live,
+                "runs": self.runs,
+                "seed": self.seed,
+                "chart": Setting(self.chart, recompute=False),
+                "highlight": Setting(self.highlight, recompute=False),
+            },
+            sidebar=[
+                section("Table or figure", self.entry, self.chart, self.highlight),
+                section("Results", self.live, self.runs, self.seed, self._hint),
+            ],
+            main=[
+                self._heading,
+                self.plot,
+                self._details,
+                html(f"<details><summary>Every stored verdict</summary>{overview}</details>"),
+            ],
+            link=link,
+        )
+
+    def compute(self, state: State, progress: Progress) -> Outcome:
+        """Return the stored results, or rerun the entry and preview it as it fills in."""
+        if not _is_live(state):
+            return stored()[state.entry]
+        entry = entries()[state.entry]
+        experiments = entry.sized(trials=state.runs, seed=state.seed, responsive=True)
+        shown = time.monotonic()
+        for runs in zip(*map(stream, experiments), strict=True):
+            preview = None
+            if time.monotonic() - shown > _PREVIEW_SECONDS:
+                preview = Outcome(entry, entry.tabulate(runs), "Still running")
+                shown = time.monotonic()
+            progress(runs[0].fraction, preview=preview)
+        return Outcome(entry, entry.tabulate(runs), effort(experiments))
+
+    def show(self, state: State, result: Outcome) -> None:
+        """Draw one chart of the outcome, over its tables and verdicts."""
+        entry = result.entry
+        self._heading.value = (
+            f'<div class="robomp-paper"><b>{escape(entry.source)}: {escape(entry.title)}</b><br>'
+            f"{'Live' if _is_live(state) else 'Stored'}: {escape(result.effort)}. "
+            f"{escape(result.tally.capitalize())}.</div>"
+        )
+        self._details.value = report.details(result)
+        charts = list(result.charts.items())
+        self.plot.title, rows = charts[min(state.chart, len(charts) - 1)]
+        self._draw(result, rows, state.highlight)
+
+    def numbers(self, state: State, result: Outcome) -> dict[str, np.ndarray]:
+        """Return each method's means of the entry's first metric."""
+        table = result.ours[result.ours["metric"] == result.entry.metrics[0]]
+        return {method: rows["mean"].to_numpy() for method, rows in table.groupby("method")}
+
+    def script(self, state: State) -> str:
+        """Return a script that reads, or reruns, the same entry."""
+        if _is_live(state):
+            source = (
+                "from robomp_lab.experiments.papers import entries\n\n"
+                f'entry = entries()["{state.entry}"]\n'
+                f"table = entry.run(entry.sized(trials={state.runs}, seed={state.seed}))\n"
+            )
+        else:
+            source = (
+                "from robomp_lab.experiments.papers.outcome import stored\n\n"
+                f'table = stored()["{state.entry}"].ours\n'
+            )
+        return source + (
+            f'table = table[table["metric"] == "{entries()[state.entry].metrics[0]}"]\n'
+            'results = {name: rows["mean"].to_numpy() for name, rows in table.groupby("method")}\n'
+            "print(table.to_string())\n"
+        )
+
+    def downloads(self, state: State, result: Outcome) -> dict[str, pd.DataFrame]:
+        """Return the comparison, with its verdicts."""
+        return {f"{result.entry.name}.csv": result.comparison}
+
+    def _offer_views(self, _: Any = None) -> None:
+        outcome = stored()[self.entry.value]
+        labels = [label.partition(" (")[0] for label, _ in outcome.styles.values()]
+        charts = [(title, number) for number, title in enumerate(outcome.charts)]
+        methods = ["All", *dict.fromkeys(labels)]
+        for control, options in ((self.chart, charts), (self.highlight, methods)):
+            control.options, control.index = options, 0
+        set_visible(self.chart, len(outcome.charts) > 1)
+
+    def _offer_rerun(self, _: Any = None) -> None:
+        entry = entries()[self.entry.value]
+        set_visible(self.live, not entry.needs)
+        for control in (self.runs, self.seed):
+            set_visible(control, self.live.value and not entry.needs)
+        data = f" --{entry.needs} PATH" if entry.needs else ""
+        words = "This needs a data set, so rerun it" if entry.needs else "Or rerun it"
+        self._hint.value = (
+            f'<div class="robomp-paper"><small>{words} in a terminal:<br>'
+            f"<code>robomp-lab reproduce {entry.name}{data}</code></small></div>"
+        )
+
+    def _draw(self, outcome: Outcome, rows: pd.DataFrame, highlight: str) -> None:
+        rows, categories = place(rows)
+        y_ticks = None
+        if outcome.entry.log:
+            columns = ["mean", "low", "high", "published"]
+            rows[columns] = np.log10(rows[columns].clip(lower=LOG_FLOOR))
+            least, most = np.nanmin(rows[columns]), np.nanmax(rows[columns])
+            decades = range(int(np.floor(least)), int(np.ceil(most)) + 1)
+            y_ticks = {float(power): f"{10.0**power:g}" for power in decades}
+        series, legend = [], []
+        looks = dict(zip(outcome.styles, styles(outcome.styles), strict=True))
+        for method, own in rows.groupby("method", sort=False):
+            (label, colour), look = outcome.styles[method], looks[method]
+            strength = 1.0 if highlight in ("All", label.partition(" (")[0]) else 0.15
+            x, paint = own["position"], {"colour": colour, "opacity": strength}
+            if categories:
+                series.append(Series.stems(x, own["high"], base=own["low"], width=1.5, **paint))
+            else:
+                fill = 0.1 * strength
+                series.append(Series.band(x, own["low"], own["high"], colour=colour, fill=fill))
+            dash = None if categories else look.dash
+            legend.append(Series(x, own["mean"], label, dash=dash, marker=look.marker, **paint))
+            series.append(legend[-1])
+            if strength == 1 and own["published"].notna().any():
+                theirs = {"colour": INK, "marker": "cross", "size": 14}
+                series.append(Series.points(x, own["published"], "Published", **theirs))
+        legend += [one for one in series if one.label == "Published"]
+        self.plot.x_axis.label = outcome.entry.x_label
+        self.plot.y_axis.label = METRIC_LABELS[rows["metric"].iloc[0]]
+        self.plot.draw(
+            *series,
+            legend=legend,
+            x_limits=(-0.5, len(categories) - 0.5) if categories else None,
+            x_ticks=dict(enumerate(categories)) or None,
+            y_limits=(min(y_ticks), max(y_ticks)) if y_ticks else None,
+            y_ticks=y_ticks,
+        )
+
+
+def _is_live(state: State) -> bool:
+    return state.live and not entries()[state.entry].needs
