@@ -12,6 +12,12 @@ class Page(NamedTuple):
     summary: str
     dashboard: str
 
+    @property
+    def heading(self) -> str:
+        """The title, after the number if it is a lesson."""
+        number = self.name.partition("-")[0]
+        return f"{int(number)}. {self.title}" if number.isdigit() else self.title
+
     def load(self) -> Any:
         """Import the page's dashboard class."""
         module, _, name = self.dashboard.partition(".")

@@ -1,7 +1,6 @@
 """Lesson 3: OMP beside the robust methods, as in Figure 1 of Loza (2019), made live."""
 
 import time
-from functools import cache
 from typing import Any, NamedTuple
 
 import ipywidgets as ipw
@@ -10,18 +9,18 @@ from numpy.typing import ArrayLike
 
 import robomp_lab as rl
 from robomp_lab.dashboards.frame import Dashboard, Preset, State
-from robomp_lab.dashboards.scripts import methods_code, noise_import
+from robomp_lab.dashboards.playground_cases import Case, case_code, make_case, own_arrays
+from robomp_lab.dashboards.scripts import methods_code, noise_import, own_methods_code
 from robomp_lab.dashboards.settings import Setting
-from robomp_lab.data.dictionaries import dct
 from robomp_lab.data.noise import BitErrors, Gaussian, Missing, Outliers, Stack, Student
-from robomp_lab.data.photos import PHOTOS, load_photo
-from robomp_lab.data.problems import Synthetic, relative_error
+from robomp_lab.data.photos import PHOTOS
+from robomp_lab.data.problems import Synthetic
 from robomp_lab.widgets.axes import round_limits
-from robomp_lab.widgets.comparison import as_real
 from robomp_lab.widgets.estimator_picker import EstimatorPicker
 from robomp_lab.widgets.noise_sliders import NoiseSliders
 from robomp_lab.widgets.plot import Plot, Series
 from robomp_lab.widgets.problem_controls import ProblemControls
+from robomp_lab.widgets.question import Question
 from robomp_lab.widgets.residual_histogram import ResidualHistogram
 from robomp_lab.widgets.runner import Progress
 from robomp_lab.widgets.score_table import ScoreTable, milliseconds
@@ -29,22 +28,10 @@ from robomp_lab.widgets.signal_plot import SignalPlot
 from robomp_lab.widgets.stem_plot import StemPlot
 from robomp_lab.widgets.stepper import Stepper
 from robomp_lab.widgets.theme import MUTED, method_label, styles
-from robomp_lab.widgets.view import row, section, set_visible
+from robomp_lab.widgets.view import column, row, section, set_visible
 from robomp_lab.widgets.weight_histogram import WeightHistogram
 
 _SOURCES = {"synthetic": "Synthetic", "photo": "Row of a photograph", "own": "Your own D and y"}
-_PHOTO_SAMPLES = 128
-
-
-class Case(NamedTuple):
-    """A problem, with whatever is known of its answer."""
-
-    D: np.ndarray
-    y: np.ndarray
-    corrupted: np.ndarray
-    sparsity: int
-    clean: np.ndarray | None
-    truth: np.ndarray | None
 
 
 class Race(NamedTuple):
@@ -114,14 +101,14 @@ class Playground(Dashboard):
     def __init__(
         self, D: ArrayLike | None = None, y: ArrayLike | None = None, *, link: str | None = None
     ) -> None:
-        self._own = None if D is None and y is None else _checked(D, y)
+        self._own = own_arrays(D, y)
         sources = [(label, key) for key, label in _SOURCES.items() if key != "own" or self._own]
         self.source = ipw.Dropdown(
             description="Source", options=sources, value="own" if self._own else "synthetic"
         )
-        self.problem = ProblemControls(Synthetic(100, 200, 5, coefficients="uniform"))
+        self.problem = ProblemControls(Synthetic(100, 200, 5, coefficients="uniform"), seed=10)
         self.photo = ipw.Dropdown(description="Picture", options=[i[::-1] for i in PHOTOS.items()])
-        self.row = ipw.IntSlider(30, min=0, max=100, description="Row (% down)")
+        self.row = ipw.IntSlider(50, min=0, max=100, description="Row (% down)")
         self.sparsity = ipw.IntSlider(10, min=1, max=30, description="Sparsity K")
         self.noise = NoiseSliders(Stack() if self._own else Gaussian(0.02) + Outliers(0.15))
         self.picker = EstimatorPicker(["omp", "tukey"])
@@ -162,7 +149,7 @@ class Playground(Dashboard):
 
     def compute(self, state: State, progress: Progress) -> Race:
         """Trace every method on the case that the settings describe."""
-        race = Race(self._case(state), {}, {}, {})
+        race = Race(make_case(state, self._own), {}, {}, {})
         case = race.case
         for done, method in enumerate(state.methods):
             started, fits = time.perf_counter(), []
@@ -171,7 +158,7 @@ class Playground(Dashboard):
                 progress((done + len(fits) / (len(fits) + case.sparsity)) / len(state.methods))
             race.seconds[method] = time.perf_counter() - started
             race.fits[method] = fits or [rl.refit(case.D, case.y, [], method=method).fit]
-            race.errors[method] = [_error(case, fit) for fit in race.fits[method]]
+            race.errors[method] = [case.error(fit) for fit in race.fits[method]]
         return race
 
     def show(self, state: State, result: Race) -> None:
@@ -210,18 +197,15 @@ class Playground(Dashboard):
 
     def script(self, state: State) -> str:
         """Return a script that builds the same case and prints each method's error."""
-        imports, case, error = _SCRIPTS[state.source]
-        case = case.format(**vars(state), samples=_PHOTO_SAMPLES, k=self._own_sparsity(state))
-        solve = "rl.solve(D, y, method=method, sparsity=sparsity)"
-        if state.step >= 0:
-            solve = (
-                f"list(rl.trace(D, y, method=method, sparsity=sparsity))[:{state.step + 1}][-1].fit"
-            )
+        imports, case, error = case_code(state, self._own)
+        call = "(D, y, method=method, sparsity=sparsity)"
+        fit = f"list(rl.trace{call})[:{state.step + 1}][-1].fit"
         return (
-            f"import numpy as np\n\nimport robomp_lab as rl\n{noise_import(state.noise)}\n{imports}\n"
-            f"noise = {state.noise!r}\n{case}\nresults = {{}}\n"
-            f"for label, method in {methods_code(state.methods)}.items():\n"
-            f"    fit = {solve}\n    results[label] = {error}\nprint(results)\n"
+            f"import numpy as np\n\nimport robomp_lab as rl\n{noise_import(state.noise)}\n"
+            f"{imports}\n{own_methods_code(state.methods)}noise = {state.noise!r}\n{case}\n"
+            f"results = {{}}\nfor label, method in {methods_code(state.methods)}.items():\n"
+            f"    fit = {f'rl.solve{call}' if state.step < 0 else fit}\n"
+            f"    results[label] = {error}\nprint(results)\n"
         )
 
     def downloads(self, state: State, result: Race) -> dict[str, bytes]:
@@ -230,20 +214,6 @@ class Playground(Dashboard):
 
         arrays = {name: item for name, item in result.case._asdict().items() if item is not None}
         return {"problem.npz": array_bytes(arrays, ".npz")}
-
-    def _case(self, state: State) -> Case:
-        if state.source == "synthetic":
-            p = state.problem.draw(state.noise, seed=state.seed)
-            return Case(p.D, p.y, p.corrupted, p.sparsity, p.clean, p.truth)
-        if state.source == "photo":
-            clean = _photo_rows(state.photo)[state.row]
-            return Case(_cosines(), *state.noise.apply(clean), state.sparsity, clean, None)
-        assert self._own is not None
-        D, y = self._own
-        return Case(D, *state.noise.apply(y), self._own_sparsity(state), None, None)
-
-    def _own_sparsity(self, state: State) -> int:
-        return min(state.sparsity, *self._own[0].shape[:2]) if self._own else state.sparsity
 
     def _show_source(self, _: Any = None) -> None:
         source = self.source.value
@@ -266,58 +236,54 @@ class Playground(Dashboard):
         self.errors.draw(here, *curves, legend=(), x_limits=limits, y_limits=(low, high))
 
 
-def _checked(D: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return copies of a user's arrays, after the solver has had its say on them."""
-    if D is None or y is None:
-        raise ValueError("D and y must be given together, or both left out")
-    next(iter(rl.trace(D, y, method="omp", sparsity=1)), None)
-    D = np.array(D.toarray() if hasattr(D, "toarray") else D)
-    return D, np.array(y).reshape(D.shape[:1] + D.shape[2:])
+def prediction() -> Question:
+    """Ask what outliers do to OMP, before the dashboard shows it."""
+    return Question(
+        "A signal of 100 samples is made of 5 atoms out of 200. Then 15 samples are knocked far "
+        "off, while the other 85 stay almost perfect. How many of the 5 atoms does OMP find?",
+        "Hardly any",
+        "Here it finds one. The 15 errors hold nearly four times the energy of the whole signal, "
+        "so the atoms that best match the residual are those that happen to match the errors.",
+        choices=["All five, with poorer coefficients", "Four, as 85% are right", "Hardly any"],
+        predict=True,
+    )
 
 
-@cache
-def _photo_rows(name: str) -> np.ndarray:
-    """Return the row at each percentage of a picture's height, evenly sampled, from 0 to 1."""
-    picture = load_photo(name)
-    rows = np.arange(101) * (len(picture) - 1) // 100
-    columns = np.linspace(0, picture.shape[1] - 1, _PHOTO_SAMPLES).astype(int)
-    return picture[np.ix_(rows, columns)] / 255
-
-
-@cache
-def _cosines() -> np.ndarray:
-    return dct(_PHOTO_SAMPLES, 2 * _PHOTO_SAMPLES)
-
-
-def _error(case: Case, fit: rl.Fit) -> float:
-    if case.truth is not None:
-        return relative_error(fit.coef, case.truth)
-    if case.clean is not None:
-        return relative_error(case.y - fit.residual, case.clean)
-    return float(np.median(np.abs(as_real(fit.residual))))
-
-
-# For each source: the imports, the lines that build the case, and the error of a fit.
-_SCRIPTS = {
-    "synthetic": (
-        "from robomp_lab.data.problems import Synthetic, relative_error\n",
-        "recipe = {problem!r}\nproblem = recipe.draw(noise, seed={seed})\n"
-        "D, y, sparsity = problem.D, problem.y, problem.sparsity\n",
-        "relative_error(fit.coef, problem.truth)",
-    ),
-    "photo": (
-        "from robomp_lab.data.dictionaries import dct\n"
-        "from robomp_lab.data.photos import load_photo\n"
-        "from robomp_lab.data.problems import relative_error\n",
-        'picture = load_photo("{photo}")\n'
-        "columns = np.linspace(0, picture.shape[1] - 1, {samples}).astype(int)\n"
-        "clean = picture[{row} * (len(picture) - 1) // 100, columns] / 255\n"
-        "D, y, sparsity = dct({samples}, 2 * {samples}), noise.apply(clean).y, {sparsity}\n",
-        "relative_error(D @ fit.coef, clean)",
-    ),
-    "own": (
-        "",
-        "# D and y are your own arrays.\ny, sparsity = noise.apply(y).y, {k}\n",
-        "np.median(np.linalg.norm(fit.residual.reshape(len(y), -1), axis=1))",
-    ),
-}
+def exercises() -> ipw.Widget:
+    """Return the lesson's exercises."""
+    return column(
+        Question(
+            "Tukey's weight is $w(u) = (1 - (u/c)^2)^2$ for $|u| < c$. What weight does a sample "
+            "get when its residual is half way to being rejected, at $u = c/2$?",
+            0.5625,
+            "$(1 - 1/4)^2 = 9/16$. The weight falls smoothly, so a sample near the limit changes "
+            "the fit very little as it crosses.",
+            tolerance=0.005,
+        ),
+        Question(
+            "Start from the **Outliers** preset and raise **Size** to 50. Tukey's method now "
+            "misses an atom. Step through its picks: which one is wrong?",
+            "The first",
+            "Before the first pick there is no fit, so no residual to weight: Tukey's method sees "
+            "the same raw signal as OMP and picks the same wrong atom. Its later picks use "
+            "weights, and are right.",
+            choices={
+                "The first": "",
+                "The last": "Go to the first step, and compare the two lanes of the sparse code.",
+                "None: it stops early": "Count the stems in its lane at the last step.",
+            },
+        ),
+        Question(
+            "Load the **Photograph** preset, remove the noise and move **Row** to 20. OMP is now "
+            "much closer to the row than Tukey's method is. Why?",
+            "Tukey's method takes the dark head for outliers",
+            "Most of this row is sky, which a few cosines fit very well. The scale is therefore "
+            "tiny, and the dark pixels get no weight. A robust method follows the majority: it "
+            "cannot know that the minority is the subject of the picture.",
+            choices={
+                "Tukey's method needs noise to converge": "It is exact on **Missing samples**.",
+                "Tukey's method takes the dark head for outliers": "",
+                "OMP is allowed more atoms": "Both have the same K. Look at the weights.",
+            },
+        ),
+    )

@@ -1,4 +1,7 @@
+from .atom_gallery import AtomGallery as AtomGallery
 from .estimator_picker import EstimatorPicker as EstimatorPicker
+from .image_panels import ImagePanels as ImagePanels
+from .image_panels import Panel as Panel
 from .noise_sliders import NoiseSliders as NoiseSliders
 from .plot import Plot as Plot
 from .plot import Series as Series

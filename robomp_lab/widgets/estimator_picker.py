@@ -163,5 +163,6 @@ def _weight_curve(method: Method, style: Style) -> str:
         '<svg class="robomp-curve" width="64" height="24" role="img">'
         "<title>Weight against residual, from -8 to 8 scales</title>"
         f'<polygon points="0,22 {points} 64,22" style="fill:{colour}" opacity="0.18"/>'
-        f'<polyline points="{points}" fill="none" style="stroke:{colour}" stroke-width="1.5"/></svg>'
+        f'<polyline points="{points}" fill="none" style="stroke:{colour}" stroke-width="1.5"/>'
+        "</svg>"
     )

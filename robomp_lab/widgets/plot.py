@@ -160,7 +160,7 @@ class Plot(View):
             scale=self.scales["x"], label=x_label, label_offset="30px", grid_lines="none"
         )
         self.y_axis = bq.Axis(
-            scale=self.scales["y"], label=y_label, label_offset="42px", orientation="vertical"
+            scale=self.scales["y"], label=y_label, label_offset="42px", side="left"
         )
         self.figure = bq.Figure(
             axes=[self.x_axis, self.y_axis],

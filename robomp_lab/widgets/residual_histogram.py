@@ -49,7 +49,7 @@ class ResidualHistogram(Histogram):
     def show(
         self, fits: Fits, corrupted: ArrayLike | None = None, *, reach: float | None = None
     ) -> None:
-        """Show other fits, in place; `reach` fixes the axis, and the end bins take what is beyond."""
+        """Show other fits, in place; `reach` fixes the axis, and end bins take the rest."""
         if reach is None:
             sizes = np.abs(np.concatenate([[], *(self._values(fit) for _, fit in compared(fits))]))
             reach = sizes[np.isfinite(sizes)].max(initial=0)

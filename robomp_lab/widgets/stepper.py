@@ -83,7 +83,7 @@ class Stepper(View):
 
     @property
     def position(self) -> tuple[int, int]:
-        """The frame on show as ``(i, j)``, for ``steps[i].iterates[j]``; j is -1 at a whole pick."""
+        """The frame on show as ``(i, j)``, for ``steps[i].iterates[j]``; j is -1 at a pick."""
         return self._positions[self.index] if self._positions else (0, -1)
 
     def show(self, captions: Sequence[str]) -> None:
