@@ -1,4 +1,6 @@
 from .arrays import read_arrays as read_arrays
+from .image_sets import held_out as held_out
+from .image_sets import read_image_set as read_image_set
 from .images import Picture as Picture
 from .labelled import LabelledImages as LabelledImages
 from .labelled import read_labelled_images as read_labelled_images

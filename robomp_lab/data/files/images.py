@@ -43,6 +43,11 @@ class Picture:
     alpha: np.ndarray | None = None
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def missing(self) -> np.ndarray:
+        """The pixels that are NaN or infinite, as booleans of shape (height, width)."""
+        return ~np.isfinite(np.atleast_3d(self.pixels)).all(axis=2)
+
     def grey(self) -> np.ndarray:
         """Return the brightness, of shape (height, width), in the type of `pixels`."""
         if self.pixels.ndim == 2:
@@ -73,16 +78,17 @@ def split_channels(array: np.ndarray, name: str) -> Picture:
 
 def decode(file: OpenFile, page: int | None = None) -> Picture:
     """Decode one page of an image file, counted from 1."""
+    head = file.head(2)
     with parsing(file.name, "an image"):
         try:
             image = _open(file, page)
         except Image.UnidentifiedImageError:
-            if file.head(2) in (b"II", b"MM"):
+            if head in (b"II", b"MM"):
                 return split_channels(_scientific_tiff(file, page), file.name)
             raise Refused(f"{file.name} is damaged or is not a PNG, JPEG, TIFF or PGM") from None
         orientation = _orientation(image) if image.format == "TIFF" else 0
         notices = []
-        if image.format == "TIFF" and _has_deep_planes(image):
+        if image.format == "TIFF" and _beyond_pillow(image, head == b"II"):
             array = _scientific_tiff(file, page)
         elif ";16" in _raw_mode(image) and image.mode in ("RGB", "RGBA"):
             array = _sixteen_bit_colour(image, _open(file, page))
@@ -153,10 +159,16 @@ def _maximum(netpbm: ImageFile.ImageFile) -> int:
     return arguments[-1] if isinstance(arguments, tuple) else 255
 
 
-def _has_deep_planes(tiff: Image.Image) -> bool:
-    """Tell whether channels of over 8 bits are stored one after another, which Pillow misreads."""
+def _beyond_pillow(tiff: Image.Image, little_endian: bool) -> bool:
+    """Tell the TIFF layouts that Pillow opens but would misread, or widen."""
     tags = tiff.getexif()
-    return tags.get(284) == 2 and len(tiff.getbands()) > 1 and np.max(tags.get(258, 8)) > 8
+    bits, number_format = (np.max(tags.get(tag, 1)) for tag in (258, 339))
+    if len(tiff.getbands()) > 1:
+        return tags.get(284) == 2 and bits > 8  # the channels are stored one after another
+    # Only Pillow has LZW, and it is right about signed and floating numbers in this byte order.
+    if little_endian and tags.get(259, 1) not in (1, 8, 32946) and number_format > 1 and bits > 8:
+        return False
+    return number_format > 1 or bits > 16
 
 
 def _plain(image: Image.Image) -> np.ndarray:

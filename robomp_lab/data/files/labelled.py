@@ -54,6 +54,11 @@ class LabelledImages:
     names: tuple[str, ...]
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def X(self) -> np.ndarray:
+        """The images as rows of floats, of shape (n_images, height * width)."""
+        return self.images.reshape(len(self.images), -1).astype(float)
+
 
 def read_labelled_images(
     source: Source,

@@ -90,7 +90,9 @@ def read_dictionary(source: Source, **options: Any) -> Dictionary:
         table = read_table(file, settings, _is_matrix, one_column_possible=False)
     table = _as_matrix(table, quaternions=table.values.shape[2:] == (4,))
     if table.numbers and (gaps := _inside(~_blank(table, 1)) & _blank(table, 1)).any():
-        table = _noted(table, f"{table.name}: skipped empty column {listed(table.numbers[1][gaps])}")
+        table = _noted(
+            table, f"{table.name}: skipped empty column {listed(table.numbers[1][gaps])}"
+        )
     table = _compact(table)
     if settings.index_columns is None and table.blank and not table.labels[1]:
         first, rest = table.values[:, 0], table.values[:, 1:]
@@ -132,7 +134,8 @@ def read_signals(
     length = dictionary_shape[0] if dictionary_shape else None
 
     def suits(shape: tuple[int, ...]) -> bool:
-        return length is None or (length in shape and shape != dictionary_shape)
+        is_dictionary = len(shape) > 1 and shape == dictionary_shape
+        return length is None or (length in shape and not is_dictionary)
 
     with opened(source) as file:
         table = read_table(file, settings, suits)
@@ -159,8 +162,8 @@ def read_signals(
     if void.any():
         table = _noted(table, f"{table.name}: skipped {listed(names[void])}, which had no values")
     if count := int(hidden[~void].sum()):
-        where = listed(np.flatnonzero(hidden[~void].any(axis=0)) + 1)
-        text = f"{counted(count, 'value')} missing and hidden from the fit (sample {where})"
+        where = listed(np.flatnonzero(hidden[~void].any(axis=0)))
+        text = f"{counted(count, 'value')} missing and hidden from the fit, at index {where}"
         table = _noted(table, f"{table.name}: {text}")
     return Signals(values[~void], tuple(names[~void]), table.notices)
 
@@ -189,6 +192,8 @@ def read_image(source: Source, **options: Any) -> Picture:
     if np.iscomplexobj(table.values):
         raise Refused(f"{table.name} is complex, and an image must be real")
     picture = split_channels(table.values, table.name)
+    if count := int(picture.missing.sum()):
+        table = _noted(table, f"{table.name}: {counted(count, 'pixel')} missing, to be filled in")
     return replace(picture, notices=(*table.notices, *picture.notices))
 
 
@@ -204,7 +209,8 @@ def _as_matrix(table: Table, quaternions: bool) -> Table:
     if values.shape[2:] != ((4,) if quaternions else ()):
         needed = "4 numbers for each sample" if quaternions else "a vector or a matrix"
         raise Refused(f"{table.name} has shape {dimensions(table.values.shape)}, not {needed}")
-    return replace(table, values=values.astype(np.result_type(values, float), copy=False))
+    number = complex if np.iscomplexobj(values) else float
+    return replace(table, values=values.astype(number, copy=False))
 
 
 def _blank(table: Table, axis: int) -> np.ndarray:
@@ -303,6 +309,8 @@ def _sample_axis(table: Table, settings: ReadOptions, shape: tuple[int, ...] | N
         ]
         if not fitting:
             found = counted(max(sides), "sample") if 1 in sides else f"{dimensions(sides)} values"
+            if len(shape) == 1:
+                raise Refused(f"{table.name} has {found}, and {shape[0]} are needed")
             cause = f"{table.name} has {found}, but the dictionary is {dimensions(shape)}"
             if any(sides[axis] == shape[1] for axis in axes):
                 cause += ", so its atoms may be its rows"

@@ -52,9 +52,9 @@ def text_grid(
         separator = _separator([line[:_SAMPLE_WIDTH].rstrip("\n") for line in lines])
         if separator == "," and one_column_possible and _is_one_column(text, file.name, decimal):
             separator, decimal = _NO_DELIMITER, ","
-    # Bounds the cells of the longest line too, which is split in one piece.
-    if separator != " ":
-        file.limits.check("values", text.count(separator), file.name)
+    # Each cell ends in one of these, so most files that are too large need not be parsed.
+    ends = text.count("\n") + (0 if separator == " " else text.count(separator))
+    file.limits.check("values", ends, file.name)
     if decimal is None:
         decimal = "."
         if "," in text and (separator != "," or re.search(r'"[-+(]?[\d.]+,\d', text)):

@@ -1,0 +1,153 @@
+"""Options and messages that the commands on users' files share."""
+
+import argparse
+import sys
+import textwrap
+from collections.abc import Callable, Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from robomp_lab.core.method import Method
+from robomp_lab.core.registry import get_method, methods
+from robomp_lab.data._checks import choice
+from robomp_lab.data.files.source import NeedsOption
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_READING: dict[str, dict[str, Any]] = {
+    "variable": {"metavar": "NAME", "help": "the variable of a .mat or .npz file, or the sheet"},
+    "columns": {
+        "metavar": "A,B",
+        "type": lambda text: text.split(","),
+        "help": "take only these, by name or by position from 1",
+    },
+    "orientation": {"choices": ("columns", "rows"), "help": "how the atoms or signals lie"},
+    "header_rows": {"metavar": "N", "type": int, "help": "the rows above the numbers"},
+    "index_columns": {"metavar": "N", "type": int, "help": "the columns before the numbers"},
+    "empty_rows": {"choices": ("hide", "skip"), "help": "as missing samples, or as nothing"},
+    "delimiter": {"metavar": "NAME", "help": "comma, semicolon, tab, space or bar"},
+    "decimal": {"metavar": "MARK", "help": "the decimal mark, . or ,"},
+    "encoding": {"metavar": "NAME", "help": "such as cp1251"},
+    "page": {"metavar": "N", "type": int, "help": "the page of a TIFF file, from 1"},
+}
+
+
+def add_command(
+    subparsers: Any, name: str, summary: str, *, usage: str, description: str, examples: str
+) -> argparse.ArgumentParser:
+    """Add a command whose help ends with examples and with the registry's methods."""
+    lines = []
+    for method in methods():
+        tuning = ", ".join(f"{entry.name}={entry.value:g}" for entry in method.tuning)
+        text = f"{method.name:<10}{method.description}{f' [{tuning}]' if tuning else ''}"
+        lines.append(textwrap.fill(text, 79, initial_indent="  ", subsequent_indent=" " * 12))
+    listing = "\n".join(lines).replace("%", "%%")
+    return subparsers.add_parser(
+        name,
+        help=summary,
+        usage=f"%(prog)s {usage} [options]",
+        description=textwrap.fill(description, 79),
+        epilog=f"methods, with their tuning values:\n{listing}\n\nexamples:{examples}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+
+
+def add_common_options(parser: argparse.ArgumentParser, method: str, out: str) -> None:
+    """Add --method, --out, --plot, --threads and --quiet."""
+    parser.add_argument(
+        "--method",
+        "-m",
+        default=method,
+        metavar="M",
+        help="a name from the list below, with any tuning, as in tukey:c=3 (default: %(default)s)",
+    )
+    parser.add_argument("--out", "-o", type=Path, metavar="FILE", help=out)
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
+    parser.add_argument("--threads", type=int, metavar="N", help="(default: one per core)")
+    parser.add_argument("--quiet", "-q", action="store_true", help="give no notices or summary")
+
+
+def add_reading_options(
+    parser: argparse.ArgumentParser, title: str, names: Iterable[str], role: str = ""
+) -> None:
+    """Add the reader's options, spelled ``--ROLE-OPTION`` if a command reads several files."""
+    group = parser.add_argument_group(title)
+    for name in names:
+        group.add_argument(_flag(role, name), **_READING[name])
+
+
+def read(args: argparse.Namespace, reader: Callable[..., Any], *given: Any, role: str = "") -> Any:
+    """Call a reader with a file's options, and word its notices and refusals with their flags."""
+    prefix = f"{role}_" if role else ""
+    options = {name: getattr(args, prefix + name, None) for name in _READING}
+    try:
+        result = reader(*given, **{name: v for name, v in options.items() if v is not None})
+    except NeedsOption as error:
+        owner = error.role or role
+        if hasattr(args, f"{owner}_{error.option}".lstrip("_")):
+            raise ValueError(error.naming(_flag(owner, error.option))) from None
+        raise ValueError(f"{error.cause}; save it as a plain file of its own") from None
+    for notice in result.notices:
+        known = hasattr(args, prefix + notice.option)
+        tell(args, f"note: {notice.naming(_flag(role, notice.option)) if known else notice.text}")
+    return result
+
+
+def _flag(role: str, option: str) -> str:
+    return "--" + f"{role}-{option}".lstrip("-").replace("_", "-")
+
+
+def tell(args: argparse.Namespace, text: str) -> None:
+    """Say something on standard error, which leaves standard output to the results."""
+    if not args.quiet:
+        print(text, file=sys.stderr)
+
+
+def parse_method(text: str) -> Method:
+    """Read a method's name with any tuning values, as in ``tukey:c=3``."""
+    name, tuning = split_settings(text)
+    return get_method(name, **tuning)
+
+
+def split_settings(text: str) -> tuple[str, dict[str, Any]]:
+    """Read ``name:key=value,key=value``."""
+    name, _, rest = text.partition(":")
+    pairs = [item.partition("=") for item in rest.split(",")] if rest else []
+    if not all(key and value for key, _, value in pairs):
+        raise ValueError(f"cannot read {text!r}; write it as NAME or NAME:KEY=VALUE,KEY=VALUE")
+    return name.strip().lower(), {key.strip(): parse_value(value) for key, _, value in pairs}
+
+
+def parse_value(text: str) -> Any:
+    """Read a whole number, a number, true or false; anything else stays text."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.strip().lower(), text.strip())
+
+
+def check_destinations(
+    args: argparse.Namespace, suffixes: Mapping[str, Collection[str]], inputs: Iterable[Any]
+) -> None:
+    """Before any work, refuse outputs of an unknown format or that would replace an input."""
+    from robomp_lab.data.files.writers import check_outputs
+
+    allowed = {**suffixes, "plot": PLOT_SUFFIXES}
+    paths = {name: path for name in allowed if (path := getattr(args, name)) is not None}
+    check_outputs(paths.values(), filter(None, inputs))
+    for name, path in paths.items():
+        if path.suffix or ".csv" not in allowed[name]:
+            choice(f"the suffix of --{name}", path.suffix.lower(), allowed[name])
+
+
+def deliver(files: Mapping[Path | None, bytes]) -> None:
+    """Write finished results; the one without a path goes to standard output, last."""
+    from robomp_lab.data.files.writers import write_bytes
+
+    for path, content in files.items():
+        if path is not None:
+            write_bytes(path, content)
+    if None in files:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(files[None].removeprefix(b"\xef\xbb\xbf"))
