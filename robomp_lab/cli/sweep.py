@@ -2,11 +2,20 @@
 
 import argparse
 import re
-import sys
 from dataclasses import fields, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
+
+from robomp_lab.cli.options import (
+    check_destinations,
+    deliver,
+    parse_method,
+    parse_value,
+    split_settings,
+)
+from robomp_lab.cli.progress import progress_bar
+from robomp_lab.data._checks import choice
 
 _EXAMPLE = """example:
   robomp-lab sweep --problem loza --noise gaussian:sigma=0.01+missing --vary rate=0:0.5:0.1 \\
@@ -81,17 +90,11 @@ def run(args: argparse.Namespace) -> None:
     import pandas as pd
 
     from robomp_lab import experiments
-    from robomp_lab.cli.progress import progress_bar
-    from robomp_lab.data._checks import choice
-    from robomp_lab.data.files import writers
-    from robomp_lab.experiments.plots import FORMATS
+    from robomp_lab.data.files.writers import TABLE_SUFFIXES, check_outputs, table_bytes
 
     sweep = _declare(args)
-    writers.check_outputs(filter(None, [args.out, args.plot, args.store]))
-    if args.out:
-        choice("the suffix of --out", args.out.suffix.lower(), writers.TABLE_SUFFIXES)
-    if args.plot:
-        choice("the format of --plot", args.plot.suffix.lower()[1:], FORMATS)
+    check_destinations(args, {"out": TABLE_SUFFIXES}, [])
+    check_outputs(filter(None, [args.out, args.plot, args.store]))
     with progress_bar("Sweeping") as progress:
         results = experiments.run(
             sweep, store=args.store, n_jobs=args.jobs, scheduler=args.scheduler, progress=progress
@@ -99,25 +102,19 @@ def run(args: argparse.Namespace) -> None:
     metrics = dict.fromkeys(args.metric or ["error"])
     table = pd.concat([results.table(name).assign(metric=name) for name in metrics])
     table.insert(len(results.cases[0]) + 1, "metric", table.pop("metric"))
-    if args.out:
-        writers.write_bytes(args.out, writers.table_bytes(table, args.out.suffix))
-    else:
-        sys.stdout.write(writers.csv_text(table))
+    files = {args.out: table_bytes(table, args.out.suffix if args.out else ".csv")}
     if args.plot:
-        writers.write_bytes(args.plot, _plot(sweep, table, args.plot.suffix.lower()[1:], args.log))
+        files[args.plot] = _plot(sweep, table, args.plot.suffix.lower()[1:], args.log)
+    deliver(files)
 
 
 def _declare(args: argparse.Namespace) -> Any:
-    from robomp_lab import get_method
     from robomp_lab.experiments import Sweep
 
     def labelled(items: dict[str, Any]) -> Any:
         return items if len(items) > 1 else next(iter(items.values()))
 
-    methods = {}
-    for text in args.methods or ["omp", "tukey", "auto"]:
-        name, tuning = _split(text)
-        methods[text] = get_method(name, **tuning)
+    methods = {text: parse_method(text) for text in args.methods or ["omp", "tukey", "auto"]}
     vary = dict(map(_axis, args.vary))
     if len(vary) < len(args.vary):
         raise ValueError(f"--vary names a setting twice: {' '.join(args.vary)}")
@@ -133,10 +130,9 @@ def _declare(args: argparse.Namespace) -> Any:
 
 
 def _problem(text: str) -> Any:
-    from robomp_lab.data._checks import choice
     from robomp_lab.data.problems import PROTOCOLS, Synthetic
 
-    name, settings = _split(text)
+    name, settings = split_settings(text)
     recipes = {"synthetic": Synthetic(), **PROTOCOLS}
     for setting in settings:
         choice("a setting of --problem", setting, [f.name for f in fields(Synthetic)])
@@ -147,17 +143,8 @@ def _noise(text: str) -> Any:
     from robomp_lab.data.noise import Stack, from_dict
 
     # A plus before a digit belongs to a number, as in 1e+3.
-    layers = [] if text == "none" else map(_split, re.split(r"\+(?![\d.])", text))
+    layers = [] if text == "none" else map(split_settings, re.split(r"\+(?![\d.])", text))
     return Stack(tuple(from_dict({**settings, "kind": kind}) for kind, settings in layers))
-
-
-def _split(text: str) -> tuple[str, dict[str, Any]]:
-    """Read ``name:key=value,key=value``."""
-    name, _, rest = text.partition(":")
-    pairs = [item.partition("=") for item in rest.split(",")] if rest else []
-    if not all(key and value for key, _, value in pairs):
-        raise ValueError(f"cannot read {text!r}; write it as NAME or NAME:KEY=VALUE,KEY=VALUE")
-    return name.strip().lower(), {key.strip(): _value(value) for key, _, value in pairs}
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:
@@ -166,7 +153,7 @@ def _axis(text: str) -> tuple[str, list[Any]]:
     if not values:
         raise ValueError(advice)
     if ":" not in values:
-        return name, [_value(value) for value in values.split(",")]
+        return name, [parse_value(value) for value in values.split(",")]
     try:
         first, last, step = map(Decimal, values.split(":"))  # exact, so that LAST is reached
         count = int((last - first) // step) + 1
@@ -174,16 +161,7 @@ def _axis(text: str) -> tuple[str, list[Any]]:
         raise ValueError(advice) from None
     if not 1 <= count <= _MOST_VALUES:
         raise ValueError(f"--vary {text!r} must give 1 to {_MOST_VALUES} values; check its step")
-    return name, [_value(str(first + index * step)) for index in range(count)]
-
-
-def _value(text: str) -> Any:
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(text.strip().lower(), text.strip())
+    return name, [parse_value(str(first + index * step)) for index in range(count)]
 
 
 def _plot(sweep: Any, table: Any, file_format: str, log: bool) -> bytes:

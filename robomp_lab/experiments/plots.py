@@ -11,7 +11,6 @@ import pandas as pd
 
 from robomp_lab.experiments.results import METRIC_LABELS
 
-FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^vPX<>ph"
 LOG_FLOOR = 1e-6  # exact recovery gives zeros, which a logarithmic axis cannot show
 

@@ -66,7 +66,7 @@ def test_help_names_every_choice():
         ("--vary K=1 K=2", "twice"),
         ("--problem loza:rows=3", "m, n, sparsity"),
         ("--methods tucky", "tukey"),
-        ("--plot plot.bmp", "png, svg, pdf"),
+        ("--plot plot.bmp", ".png, .svg, .pdf"),
         ("--out same.csv --store same.csv", "both called"),
         ("--jobs 0", "n_jobs"),
     ],

@@ -33,7 +33,7 @@ def declare() -> Iterator[Entry]:
             metrics=("psnr",),
             rule=Rule(floor=True),
             needs="images",
-            standard={"trials": 1, "stride": 3},
+            standard={"trials": 1, "stride": 4},
             notes="The printed stopping threshold lacks the factor 64, the pixels in a patch. With "
             "it, and with each patch's mean removed, the results are above the paper's, whose "
             "values are therefore read as floors. auto is not told sigma.",
@@ -115,7 +115,7 @@ def _faces(
     """Declare the three curves and the table that the paper gives for each corruption."""
     faces = partial(Faces, "loza", corruption=kind, methods=_methods((2, 3)))
     entry = partial(Entry, metrics=("accuracy",), needs="yale-b")
-    sample = {"trials": 1, "test_images": 24}
+    sample = {"trials": 1, "test_images": 40}
     rates = [step / 10 for step in range(6 if key == "block" else 11)]
     yield entry(
         f"loza-{key}-rate",

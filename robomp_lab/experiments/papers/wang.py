@@ -73,7 +73,7 @@ def declare() -> Iterator[Entry]:
         x="n",
         x_label="Atoms n",
         metrics=("error", "seconds"),
-        standard={"trials": 5},
+        standard={"trials": 4},
     )
     for key, figure, words, needs in (
         ("yale-b", 10, "Yale B", "yale-b-32"),
@@ -83,7 +83,7 @@ def declare() -> Iterator[Entry]:
             "wang",
             corruption="random_valued",
             K=10,
-            methods=(*_GREEDY, Contender("lasso", budget=None), "cauchymp"),
+            methods=named(*_GREEDY) | {"lasso": Contender("lasso", None)} | named("cauchymp"),
             vary={"rate": _RATES[::2]},
         )
         yield Entry(

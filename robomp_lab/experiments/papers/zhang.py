@@ -129,7 +129,7 @@ def _faces() -> Iterator[Entry]:
         x="training",
         x_label="Training images per subject",
         rule=Rule(absolute=0.03, sampling=True),
-        standard={"trials": 3, "test_images": 20},
+        standard={"trials": 3, "test_images": 30},
         auto={"trials": 1},
         notes=f"{picture} {_SAME}",
     )
