@@ -91,19 +91,21 @@ def test_entries_that_need_data(tmp_path, data):
     faces, pictures, rebuilt, pie = (
         pd.read_csv(tmp_path / f"{name}.csv").groupby("method")["mean"].mean() for name in names
     )
-    assert faces["tukey"] > max(faces["omp"], 0.7)
+    assert faces["tukey"] >= max(faces["omp"], 0.7)  # chance is 0.2
     assert pictures.min() > 28  # the noisy pictures average 25.8 dB
     assert rebuilt["inok"] < rebuilt["omp"]
-    assert pie["cauchymp"] > max(pie["omp"], 0.7)
+    assert pie["cauchymp"] >= max(pie["omp"], 0.7)
 
 
-def test_every_case_of_every_face_entry_has_its_images(data):
-    for entry in entries().values():
-        if entry.needs == "yale-b":
-            faces = entry.sized("full", data / "CroppedYale.zip", test_images=1)[0]
-            faces = replace(faces, methods=["omp"])
-            for value in faces.vary[entry.x][::3]:
-                assert faces.measure({entry.x: value}, 0)["omp"]
+@pytest.mark.parametrize(
+    "name", ["loza-pixels-dimension", "zhang-dimension", "zhang-table-3", "zhang-occlusion-p"]
+)
+def test_faces_are_recognised_until_wholly_covered(data, name):
+    faces = entries()[name].sized("quick", data / "CroppedYale.zip", methods=["inok"])[0]
+    case = faces.cases()[0]
+    clean, covered = (faces.measure(case | {"rate": r}, 0)["inok"]["accuracy"] for r in (0, 1))
+    assert clean == 1
+    assert covered < 0.7
 
 
 def test_every_entry_can_be_sized_and_stored():

@@ -14,7 +14,7 @@ from robomp_lab.experiments.sweep import Sweep
 
 _ROBUST = ("cmp", "cauchy", "fair", "huber", "tukey", "welsch")
 _RATES = [step / 20 for step in range(11)]
-_KS = range(1, 11)
+_KS = tuple(range(1, 11))
 
 
 def declare() -> Iterator[Entry]:
