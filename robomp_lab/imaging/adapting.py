@@ -1,0 +1,63 @@
+"""Adapt the cosine dictionary to one picture, by K-SVD on its own noisy patches."""
+
+import math
+
+import numpy as np
+
+from ..core.aliases import Progress
+from .learning import ksvd
+from .patches import GAIN, corners, cut, part_of
+from .picture import Picture, spread
+from .restoring import TRACE, Restorer, turn
+
+_SIDE = 64
+_MOST_PATCHES = 40_000
+_ITERATIONS = 10
+
+
+def adapted_atoms(
+    picture: Picture, restorer: Restorer, reweigh: bool, n_threads: int, progress: Progress
+) -> np.ndarray:
+    """Learn from squares spread over the picture. With `reweigh`, impulses get no say."""
+    coder, noise = restorer.coder, restorer.noise
+    height, width, channels = picture.pixels.shape
+    rows, columns = min(_SIDE, height), min(_SIDE, width)
+    places = spread((height, width), (rows, columns), 48 // channels)
+    stride = math.ceil(math.sqrt(len(places) * channels * rows * columns / _MOST_PATCHES))
+    grid = np.meshgrid(corners(rows, coder.size, stride), corners(columns, coder.size, stride))
+    tops, lefts = (axis.ravel() for axis in grid)
+
+    found = []
+    for done, (top, left) in enumerate(places):
+        progress(0.2 * done / len(places))
+        tile = picture.part(slice(top, top + rows), slice(left, left + columns))
+        values, trust = np.nan_to_num(tile), ~np.isnan(tile) * 1.0
+        if reweigh and noise.impulses.share:
+            estimate, trust = restorer.reweighted(tile, None)
+            values = estimate + trust * (values - estimate)
+        planes, trusts = turn(noise.axes, values), turn(noise.axes**2, trust)
+        for plane, weight, sigma in zip(planes, trusts, noise.sigmas, strict=True):
+            patches, weights, _, mass = cut(
+                plane, weight.clip(TRACE), tops, lefts, coder.size, True
+            )
+            bounds = GAIN * math.hypot(sigma, 2 * noise.grain) * np.sqrt(mass)
+            # A patch that is flat within the noise has nothing to teach.
+            busy = (weights * patches**2).sum(axis=1) > bounds**2
+            found.append((patches[busy], weights[busy], bounds[busy]))
+    patches, weights, bounds = map(np.concatenate, zip(*found, strict=True))
+    if len(patches) < coder.dictionary.shape[1]:
+        return coder.dictionary
+
+    constant, cosines = coder.dictionary[:, :1], coder.dictionary[:, 1:]
+    learned = ksvd(
+        patches,
+        cosines.shape[1],
+        sparsity=coder.max_atoms // 2,
+        max_residual=bounds,
+        sample_weight=weights if weights.min() < 0.999 else None,
+        initial=cosines,
+        n_iter=_ITERATIONS,
+        n_threads=n_threads,
+        progress=part_of(progress, 0.2, 1),
+    )
+    return np.hstack([constant, learned.dictionary])

@@ -1,0 +1,242 @@
+"""`denoise`: check the arguments, measure the noise, and restore the picture tile by tile."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.aliases import Progress
+from ..core.chunks import map_chunks, thread_count
+from ..core.method import Method
+from ..core.registry import get_method
+from ..data._checks import choice, number, whole
+from ..data.dictionaries import dct2
+from .adapting import adapted_atoms
+from .filling import Backdrop
+from .noise import measure
+from .patches import PatchCoder, part_of
+from .picture import TOP, Picture
+from .restoring import Restorer
+
+#: The ways to treat colour.
+COLOUR_MODES = ("auto", "channels", "opponent", "quaternion")
+
+
+@dataclass(frozen=True, eq=False)
+class Denoised:
+    """The result of `denoise`.
+
+    Attributes
+    ----------
+    image : ndarray of float, with the shape of the input
+        In the input's units and within its range. Alpha is passed through. It is float32 where
+        that holds the input's type exactly, and float64 otherwise.
+    weights : ndarray of float32, shape (height, width), or (height, width, 3) in colour
+        From 0 for a value that was rejected or masked to 1 for one that was believed.
+    sigma : float
+        The standard deviation of the Gaussian noise, as given or estimated, in the input's units.
+    impulse_kind : {"none", "salt_pepper", "random_valued"}
+        The commoner kind of impulse. Only ``auto`` looks for impulses.
+    impulse_share : float
+        The estimated share of values that were impulses, of either kind.
+    dictionary : ndarray of shape (patch_size ** 2, n_atoms)
+        The atoms that coded the patches.
+    input_dtype : dtype
+    """
+
+    image: np.ndarray
+    weights: np.ndarray
+    sigma: float
+    impulse_kind: str
+    impulse_share: float
+    dictionary: np.ndarray
+    input_dtype: np.dtype
+
+    def to_dtype(self) -> np.ndarray:
+        """Return the image in the input's type, rounded if that holds integers."""
+        if self.input_dtype.kind == "f":
+            return self.image.astype(self.input_dtype)
+        return np.rint(
+            self.image, out=np.empty(self.image.shape, self.input_dtype), casting="unsafe"
+        )
+
+
+def denoise(
+    image: ArrayLike,
+    method: str | Method = "auto",
+    *,
+    sigma: float | None = None,
+    mask: ArrayLike | None = None,
+    dictionary: ArrayLike | str | None = None,
+    stride: int | None = None,
+    colour: str = "auto",
+    n_threads: int | None = None,
+    progress: Progress | None = None,
+) -> Denoised:
+    """Remove Gaussian noise and impulses from an image, and fill in its known bad pixels.
+
+    Every overlapping patch is written with as few atoms as bring it within the noise, and the
+    patches are averaged.
+
+    Parameters
+    ----------
+    image : array_like of shape (height, width) or (height, width, channels)
+        Grey or RGB, with or without alpha, of any real type and in any units.
+    method : str or Method
+        ``"auto"`` finds the impulses and gives each pixel one weight, shared by all its patches.
+        Any other method codes each patch on its own, as in Loza's Eq. 22 and 23, which suits
+        noise without impulses.
+    sigma : float, optional
+        The standard deviation of the Gaussian noise, in the image's units. By default it is
+        estimated.
+    mask : array_like of bool, shape (height, width), optional
+        True at the pixels known to be bad. Their values are ignored, and may be NaN.
+    dictionary : array_like of shape (patch_size ** 2, n_atoms), or "learned", optional
+        Atoms are columns, each a square patch flattened by rows. ``"learned"`` adapts the default,
+        256 cosines of 8 x 8 pixels, to this image by weighted K-SVD.
+    stride : int, optional
+        The step between patches, from 1 to the side of a patch; 2 codes a quarter of them. By
+        default 1, as in the papers, but 2 for ``"auto"``, which gains next to nothing from 1.
+    colour : {"auto", "channels", "opponent", "quaternion"}
+        Code red, green and blue apart; or brightness and two colour differences; or each pixel as
+        one quaternion, which is slow. ``"auto"`` is ``"opponent"`` for the default method and
+        ``"channels"`` for the others.
+    n_threads : int, optional
+        By default, all cores. The result does not depend on it.
+    progress : callable, optional
+        Called with the share done; raising from it cancels the rest.
+
+    Returns
+    -------
+    Denoised
+
+    Examples
+    --------
+    >>> image = np.tile(np.linspace(50.0, 200.0, 64), (64, 1))
+    >>> image[3::5, 2::7] = 255
+    >>> clean = denoise(image)
+    >>> clean.impulse_kind, float(clean.weights[3, 2].round(2))
+    ('salt_pepper', 0.0)
+    """
+    recipe = get_method(method)
+    auto = recipe.search == "auto"
+    learn = isinstance(dictionary, str) and bool(choice("dictionary", dictionary, ["learned"]))
+    atoms = dct2() if learn or dictionary is None else _checked_atoms(dictionary)
+    coder = PatchCoder(atoms, get_method("omp") if auto else recipe)
+    picture = Picture.of(image, mask, coder.size)
+    sigma = None if sigma is None else number("sigma", sigma, 0)
+    stride = (2 if auto else 1) if stride is None else whole("stride", stride, 1)
+    if stride > coder.size:
+        raise ValueError(f"stride is {stride}; it must be at most a patch's side, {coder.size}.")
+    if choice("colour", colour, COLOUR_MODES) == "auto":
+        colour = "opponent" if auto else "channels"
+    quaternion = colour == "quaternion" and picture.pixels.shape[2] == 3
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the share done; got {progress!r}.")
+    n_threads, report = thread_count(n_threads), progress or (lambda share: None)
+
+    report(0.0)
+    noise = measure(picture, sigma, impulses=auto, opponent=colour == "opponent")
+    restorer = Restorer(coder, noise, stride, quaternion)
+    if learn:
+        atoms = adapted_atoms(picture, restorer, auto, n_threads, part_of(report, 0, 0.7))
+        restorer = replace(restorer, coder=replace(coder, dictionary=atoms))
+        report = part_of(report, 0.7, 1)
+    restore = _reweighted if auto else _single_pass
+
+    source = picture.source
+    clean = source.astype(np.result_type(source.dtype, np.float32), order="C")
+    colours = 3 if np.atleast_3d(source).shape[2] > 2 else 1
+    weights = np.empty((*source.shape[:2], colours), np.float32)
+    for tile, estimate, trust in restore(picture, restorer, n_threads, report):
+        estimate = picture.low + picture.unit * np.moveaxis(estimate[tile.within], 0, -1)
+        np.atleast_3d(clean)[*tile.inner, :colours] = estimate.clip(picture.low, picture.high)
+        weights[tile.inner] = np.moveaxis(trust[tile.within], 0, -1).clip(0, 1)
+    return Denoised(
+        clean,
+        weights if colours == 3 else weights[..., 0],
+        noise.sigma * picture.unit if sigma is None else sigma,
+        noise.impulses.kind,
+        noise.impulses.share,
+        atoms,
+        source.dtype,
+    )
+
+
+class _Tile(NamedTuple):
+    """The part of the picture that a tile restores, and the larger part that it reads."""
+
+    inner: tuple[slice, ...]
+    outer: tuple[slice, ...]
+
+    @property
+    def within(self) -> tuple[slice, ...]:
+        spans = zip(self.inner, self.outer, strict=True)
+        return (slice(None), *(slice(i.start - o.start, i.stop - o.start) for i, o in spans))
+
+
+_Restored = Iterator[tuple[_Tile, np.ndarray, np.ndarray]]
+
+
+def _tiles(picture: Picture, side: int, margin: int, stride: int) -> list[_Tile]:
+    axes = []
+    for length in picture.pixels.shape[:2]:
+        edges = np.linspace(0, length, math.ceil(length / side) + 1).astype(int).tolist()
+        axes.append(
+            [
+                # Every tile starts on the stride's grid, so neighbours code the same patches.
+                (slice(a, b), slice(max(a - margin, 0) // stride * stride, min(b + margin, length)))
+                for a, b in itertools.pairwise(edges)
+            ]
+        )
+    return [_Tile(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
+
+
+def _single_pass(
+    picture: Picture, restorer: Restorer, n_threads: int, progress: Progress
+) -> _Restored:
+    """Take large tiles in turn and share out their patches, so slow methods cancel promptly."""
+    backdrop = None if picture.mask is None else Backdrop(picture)
+    grey_levels = restorer.noise.sigma * picture.unit * TOP / (picture.white or 1)
+    loyalty = 30 / max(grey_levels, 1e-6)
+    tiles = _tiles(picture, 640, restorer.coder.size + 3 * bool(backdrop), restorer.stride)
+    for done, tile in enumerate(tiles):
+        report = part_of(progress, done / len(tiles), (done + 1) / len(tiles))
+        guess = backdrop.part(*tile.outer) if backdrop else None
+        part = picture.part(*tile.outer)
+        yield tile, *restorer.single_pass(part, guess, loyalty, n_threads, report)
+
+
+def _reweighted(
+    picture: Picture, restorer: Restorer, n_threads: int, progress: Progress
+) -> _Restored:
+    """Share out small tiles, each taken through all its passes by one thread."""
+    backdrop = None if picture.mask is None else Backdrop(picture)
+    tiles = _tiles(
+        picture, 48 if restorer.quaternion else 192, restorer.coder.size, restorer.stride
+    )
+
+    def work(index: int, _: int) -> tuple[_Tile, np.ndarray, np.ndarray]:
+        tile = tiles[index]
+        guess = backdrop.part(*tile.outer) if backdrop else None
+        return tile, *restorer.reweighted(picture.part(*tile.outer), guess)
+
+    return map_chunks(work, len(tiles), 1, n_threads=n_threads, progress=progress)
+
+
+def _checked_atoms(dictionary: ArrayLike) -> np.ndarray:
+    atoms = np.asarray(dictionary)
+    if atoms.dtype.kind not in "uif":
+        raise TypeError(f"dictionary has type {atoms.dtype}; it must hold real numbers.")
+    if atoms.ndim != 2 or atoms.size == 0 or not 4 <= len(atoms) == math.isqrt(len(atoms)) ** 2:
+        raise ValueError(
+            f"dictionary has shape {atoms.shape}; it must be (patch_size ** 2, n_atoms), such as "
+            "(64, 256), with one flattened square patch in each column."
+        )
+    if not np.isfinite(atoms).all():
+        raise ValueError("dictionary holds NaN or infinity; every entry must be finite.")
+    return np.array(atoms, dtype=float, order="C")
