@@ -16,6 +16,7 @@ config.MappingKernelManager.update(cull_idle_timeout=120, cull_interval=30)
 config.VoilaConfiguration.extension_allowlist = [
     "@jupyter-widgets/jupyterlab-manager",
     "@voila-dashboards/widgets-manager8",
+    "anywidget",
     "bqplot",
     "bqscales",
 ]

@@ -8,7 +8,9 @@ from tests.course_servers import SLIDER, Voila
 from tests.serving.uploads import UPLOAD, check_upload
 
 PROSE = nbformat.v4.new_markdown_cell(
-    "# Atoms & <outliers>\n\n" + "A line that is too long is hard to read. " * 12 + "$e = y - Dx$"
+    "# Atoms & outliers < 10%\n\n"
+    + "A line that is too long is hard to read. " * 12
+    + "$e = y - Dx$"
     "\n\n[Next](slider.ipynb)"
 )
 
@@ -24,10 +26,10 @@ def test_a_students_visit(new_tab, tmp_path):
         tab.errors.clear()  # the 403
         page.get_by_label("Token").fill(token)
         page.get_by_role("button", name="Enter").click()
-        expect(page.get_by_role("status")).to_contain_text("Atoms & <outliers>")
+        expect(page.get_by_role("status")).to_contain_text("Atoms & outliers < 10%")
         tab.screenshot("serving-loading")
         tab.loaded()
-        assert page.title() == "Atoms & <outliers>"
+        assert page.title() == "Atoms & outliers < 10%"
         assert page.locator(".jp-MarkdownOutput").bounding_box()["width"] < 850
         expect(page.locator("mjx-container")).to_be_visible()
 

@@ -20,8 +20,12 @@ SHARE = Path(__file__).parent / "share"
 # A larger message is dropped in silence. The margin is for what travels with an uploaded file.
 MAX_MESSAGE_BYTES = MAX_UPLOAD_BYTES + 4 * 2**20
 
-# Tornado misreads Jupyter's ping settings, harmlessly; and a page asks whether its kernel has gone.
-ROUTINE = ("websocket_ping_timeout", "Kernel does not exist")
+ROUTINE = (
+    "websocket_ping_timeout",  # Tornado misreads Jupyter's ping settings, harmlessly
+    "Kernel does not exist",  # a page asked whether its kernel had gone
+    "WebSocketClosedError",  # a tab closed while its kernel was speaking
+    "Got events for closed stream",
+)
 
 
 def course_config() -> Config:
@@ -43,7 +47,8 @@ def course_config() -> Config:
     config.KernelRestarter.restart_limit = 0
     if zmq.has("curve"):
         config.MappingKernelManager.transport_encryption = "auto"
-    logging.getLogger("tornado.general").addFilter(worth_logging)
+    for name in ("asyncio", "tornado.general"):
+        logging.getLogger(name).addFilter(worth_logging)
     return config
 
 

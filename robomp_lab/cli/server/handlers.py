@@ -112,7 +112,7 @@ class Lesson(Page, TornadoVoilaHandler):
         """What Voila starts this page's kernel with."""
         return self._seat
 
-    async def get(self, path: str) -> None:  # type: ignore[override]
+    async def get(self, path: str) -> None:
         """Stream the page."""
         self.require_token()
         if not path.endswith(".ipynb"):

@@ -49,13 +49,13 @@
     if (seconds >= 3) byId("robomp-loading-time").textContent = ` (${seconds} s)`;
   }, 1000);
 
+  // Voila replaces each output's script with the output, and a widget's placeholder with the widget.
   function drawn() {
-    const outputs = document.querySelectorAll('script[type$="voila.cell-output+json"]');
-    const shown = (script) => script.parentElement.querySelector(".jp-OutputArea-output");
-    const waiting = [...document.querySelectorAll(".jp-OutputArea-output")].some(
-      (output) => output.textContent === "Loading widget...",
+    const outputs = [...document.querySelectorAll(".jp-OutputArea-output")];
+    return (
+      !document.querySelector('script[type$="voila.cell-output+json"]') &&
+      !outputs.some((output) => output.textContent === "Loading widget...")
     );
-    return window.themeLoaded && [...outputs].every(shown) && !waiting;
   }
 
   window.voila_heartbeat = () => {};
@@ -65,7 +65,7 @@
     watchKernel(JSON.parse(byId("jupyter-config-data").textContent));
     const giveUp = Date.now() + DRAWING_MS;
     const check = setInterval(() => {
-      if (!drawn() && !(window.themeLoaded && Date.now() > giveUp)) return;
+      if (!window.themeLoaded || !(drawn() || Date.now() > giveUp)) return;
       clearInterval(check);
       clearInterval(clock);
       byId("robomp-loading").remove();
