@@ -1,0 +1,41 @@
+"""Upright strips over a plot, to pick a place along its horizontal axis by a click."""
+
+from collections.abc import Callable
+from typing import Any
+
+import bqplot as bq
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robomp_lab.widgets.plot import Plot, update
+from robomp_lab.widgets.series import Series
+from robomp_lab.widgets.theme import MUTED
+
+CSS = """
+.robomp-columns .bqplot .bar { cursor: pointer; }
+.robomp-columns .bqplot .bar:hover { opacity: 0.12 !important; }
+"""
+
+
+class Columns:
+    """Calls ``action(index)`` when a strip is clicked. The plot's `css` should include `CSS`."""
+
+    def __init__(self, plot: Plot, action: Callable[[int], Any]) -> None:
+        fixed = {"x": True, "y": True}
+        self._plot = plot.add_class("robomp-columns")
+        self._bars = bq.Bars(
+            scales=plot.scales, colors=[MUTED], opacities=[0], preserve_domain=fixed, padding=0.05
+        )
+        self._bars.on_element_click(lambda _, event: action(int(event["data"]["index"])))
+        plot.overlay(self._bars)
+
+    def place(self, x: ArrayLike) -> None:
+        """Put a strip at each of `x`, as tall as the plot was last drawn."""
+        scale, x = self._plot.scales["y"], np.array(x, dtype=float)
+        update(self._bars, x=x, y=np.full(len(x), scale.max), base=scale.min)
+
+
+def cursor(x: float | None, limits: tuple[float, float]) -> Series:
+    """Return the soft upright line that marks the place picked, if there is one."""
+    path = ([], []) if x is None else ([x, x], limits)
+    return Series(*path, colour=MUTED, width=12, opacity=0.22)

@@ -1,0 +1,138 @@
+"""What the views of a sweep share: running it live, reading its table and naming its axes."""
+
+import copy
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from typing import Any
+
+import pandas as pd
+
+from robomp_lab.data._checks import choice
+from robomp_lab.experiments import Results, Sweep, stream
+from robomp_lab.widgets.runner import Progress, Runner
+from robomp_lab.widgets.theme import Style, styles
+from robomp_lab.widgets.view import View
+
+#: A sweep to run, its results, or their summary from `Results.table`.
+Data = Sweep | Results | pd.DataFrame
+#: The legend's text and the colour for each method's label in a table.
+Looks = Mapping[str, tuple[str, str]]
+#: For some columns, the text to write for each of their values, in the order to show them.
+Ticks = Mapping[str, Mapping[Any, str]]
+
+_PREVIEW_SECONDS = 0.3
+_TITLES = {"m": "Samples m", "n": "Atoms n", "K": "K told to the solver", "snr": "SNR (dB)"}
+
+
+def follow(sweep: Sweep, progress: Progress, summarise: Callable[[Results], Any]) -> Any:
+    """Run a sweep as a `Runner`'s work, previewing a summary as it grows; return the last."""
+    due = time.monotonic() + _PREVIEW_SECONDS
+    with closing(stream(sweep)) as updates:
+        for results in updates:
+            if (now := time.monotonic()) < due:
+                progress(results.fraction)
+                continue
+            so_far = copy.copy(results)
+            so_far.scores = dict(results.scores)  # the run goes on while the page reads this
+            progress(results.fraction, preview=summarise(so_far))
+            # Summaries grow dearer as trials pile up, and must not crowd the trials out.
+            due = time.monotonic() + max(_PREVIEW_SECONDS, 6 * (time.monotonic() - now))
+    return summarise(results)
+
+
+def sweep_looks(sweep: Sweep) -> dict[str, tuple[str, str]]:
+    """Give each of a sweep's methods its colour, and its usual name unless it has a label."""
+    methods = {label: contender.method for label, contender in sweep.methods.items()}
+    return {
+        label: (style.label if label == method.name else label, style.colour)
+        for (label, method), style in zip(methods.items(), styles(methods.values()), strict=True)
+    }
+
+
+def table_styles(table: pd.DataFrame, looks: Looks | None) -> dict[str, Style]:
+    """Return how to draw each method of a table, by its label there."""
+    labels = list(dict.fromkeys(table["method"]))
+    return {
+        label: Style(*(looks or {}).get(label, style[:2]), *style[2:])
+        for label, style in zip(labels, styles(map(str, labels)), strict=True)
+    }
+
+
+def varied(table: pd.DataFrame) -> list[str]:
+    """Name the columns that tell a table's cases apart: those before ``method``."""
+    return list(table.columns[: list(table.columns).index("method")])
+
+
+def narrowed(table: pd.DataFrame, axes: list[str], at: Mapping[str, Any] | None) -> pd.DataFrame:
+    """Return the rows at the values of `at`, which must leave one per method and point."""
+    for name in axes:
+        choice("an axis", name, [c for c in table.columns if c != "method"])
+    for name, value in (at or {}).items():
+        table = table[table[choice("a name in at", name, varied(table))] == value]
+    if table.duplicated([*axes, "method"]).any():
+        free = [c for c in varied(table) if c not in axes and table[c].nunique() > 1]
+        raise ValueError(
+            f"data has several rows for a method at one value of {' and '.join(axes)}; "
+            f"choose among them with at, as in at={table[free].head(1).to_dict('records')[:1]}"
+        )
+    return table
+
+
+def axis_title(name: str, titles: Mapping[str, str] | None) -> str:
+    """Return the title of the axis along a column."""
+    plain = name.replace("_", " ").replace(".", ": ")
+    return {**_TITLES, **(titles or {})}.get(name, plain.capitalize() if len(name) > 1 else name)
+
+
+class SweepView(View):
+    """A view of a summary table, which runs the sweep itself when it is given one."""
+
+    runner: Runner | None = None
+
+    def _present(
+        self, data: Data, metric: str, draw: Callable[[pd.DataFrame, Sweep | None], None]
+    ) -> None:
+        """Call ``draw(table, sweep)`` now, and for a sweep again whenever more trials are in."""
+        if not isinstance(data, Sweep):
+            table = _summary(data, metric)
+            draw(table, None)
+            if self.runner is not None:
+                # A newer request is what stops a sweep without calling its view out of date.
+                self.runner.submit(lambda _: table, lambda table: draw(table, None))
+            return
+        from robomp_lab.experiments.sweep import METRICS
+
+        choice("metric", metric, METRICS)
+        draw(_blank(data), data)
+        if self.runner is None:
+            self.runner = Runner()
+            self.children: tuple[Any, ...] = (self.runner, *self.children)
+        self.runner.submit(
+            lambda progress: follow(data, progress, lambda results: results.table(metric)),
+            lambda table: draw(_filled(data, table), data),
+        )
+
+
+def _summary(data: Any, metric: str) -> pd.DataFrame:
+    if isinstance(data, Results):
+        return data.table(metric)
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(
+            f"data must be a Sweep, its Results or their table; got {type(data).__name__}"
+        )
+    if missing := [name for name in ("method", "mean", "low", "high") if name not in data]:
+        raise ValueError(f"data has no column {missing[0]!r}; pass the table of a Results")
+    return data
+
+
+def _blank(sweep: Sweep) -> pd.DataFrame:
+    """Return a table with a row for every case and method, and nothing measured."""
+    rows = pd.DataFrame({**case, "method": m} for case in sweep.cases() for m in sweep.methods)
+    return rows.assign(trials=0, mean=float("nan"), low=float("nan"), high=float("nan"))
+
+
+def _filled(sweep: Sweep, table: pd.DataFrame) -> pd.DataFrame:
+    """Add the cases not yet reached, so that the axes hold still during the first trial."""
+    blank = _blank(sweep)
+    return pd.concat([table, blank[len(table) :]]) if len(table) < len(blank) else table
