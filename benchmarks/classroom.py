@@ -47,11 +47,11 @@ def move_sliders(student: Student, label: str, moves: int, seed: int, record: Re
     rng = random.Random(seed)
     widgets = student.widgets()
     plots = {key for key, state in widgets.items() if state["_model_module"] == "bqplot"}
-    key, slider = next(
-        (key, state)
-        for key, state in widgets.items()
-        if state["_model_name"].endswith("SliderModel") and label in state["description"]
-    )
+    sliders = {s["description"]: key for key, s in widgets.items() if "step" in s and "min" in s}
+    if label not in sliders:
+        raise ValueError(f"--slider is {label!r}; this lesson has {sorted(sliders)}")
+    key = sliders[label]
+    slider = widgets[key]
     steps = round((slider["max"] - slider["min"]) / slider["step"])
     values = [slider["min"] + step * slider["step"] for step in range(steps + 1)]
     if "base" in slider:
@@ -122,7 +122,7 @@ def main() -> None:
     parser.add_argument("--students", type=int, default=30)
     parser.add_argument("--moves", type=int, default=20, help="for each student")
     parser.add_argument("--lesson", default="03-playground")
-    parser.add_argument("--slider", default="", help="part of its label (default: the first)")
+    parser.add_argument("--slider", default="Rate", help="its label")
     args = parser.parse_args()
     if not (1 <= args.students <= MOST_STUDENTS and 1 <= args.moves <= MOST_MOVES):
         parser.error(f"use 1 to {MOST_STUDENTS} students and 1 to {MOST_MOVES} moves")

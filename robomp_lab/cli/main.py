@@ -6,7 +6,6 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 
 PROGRAM = "robomp-lab"
 COMMANDS = ("serve", "lab", "solve", "denoise", "classify", "sweep", "reproduce")
@@ -27,8 +26,7 @@ def build_parser(commands: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('robomp_lab')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in commands:
-        if find_spec(f"robomp_lab.cli.{command}"):
-            import_module(f"robomp_lab.cli.{command}").add_parser(subparsers)
+        import_module(f"robomp_lab.cli.{command}").add_parser(subparsers)
     return parser
 
 
