@@ -77,10 +77,9 @@ class BuildYourOwn(Dashboard):
         ),
         Preset(
             "Never quite zero",
-            "A weight of 0.2 sounds small, but the influence then grows without limit. Against "
-            "outliers of size 20, the error at 10% is over five times Tukey's.",
+            "A weight of 0.2 sounds small, but the influence then grows without limit. At 10% and 20% "
+            "outliers the error is more than twice Tukey's.",
             floor=0.2,
-            size=20.0,
         ),
         Preset(
             "Too strict",

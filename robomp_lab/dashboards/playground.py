@@ -32,6 +32,7 @@ from robomp_lab.widgets.view import column, row, section, set_visible
 from robomp_lab.widgets.weight_histogram import WeightHistogram
 
 _SOURCES = {"synthetic": "Synthetic", "photo": "Row of a photograph", "own": "Your own D and y"}
+_IRLS_TOL = 1e-3
 
 
 class Race(NamedTuple):
@@ -71,7 +72,7 @@ class Playground(Dashboard):
         ),
         Preset(
             "Missing samples",
-            "A fifth of the samples read zero. OMP finds the atoms but shrinks their coefficients; "
+            "A fifth of the samples read zero. OMP finds the atoms but shrinks the code; "
             "Tukey's method recovers the code exactly.",
             noise=Missing(0.2),
         ),
@@ -153,7 +154,7 @@ class Playground(Dashboard):
         case = race.case
         for done, method in enumerate(state.methods):
             started, fits = time.perf_counter(), []
-            for step in rl.trace(case.D, case.y, method=method, sparsity=case.sparsity):
+            for step in rl.trace(case.D, case.y, method, case.sparsity, irls_tol=_IRLS_TOL):
                 fits.append(step.fit)
                 progress((done + len(fits) / (len(fits) + case.sparsity)) / len(state.methods))
             race.seconds[method] = time.perf_counter() - started
@@ -198,7 +199,7 @@ class Playground(Dashboard):
     def script(self, state: State) -> str:
         """Return a script that builds the same case and prints each method's error."""
         imports, case, error = case_code(state, self._own)
-        call = "(D, y, method=method, sparsity=sparsity)"
+        call = f"(D, y, method=method, sparsity=sparsity, irls_tol={_IRLS_TOL})"
         fit = f"list(rl.trace{call})[:{state.step + 1}][-1].fit"
         return (
             f"import numpy as np\n\nimport robomp_lab as rl\n{noise_import(state.noise)}\n"
@@ -227,9 +228,9 @@ class Playground(Dashboard):
             Series.of(style, 1 + np.arange(len(errors)), errors, marker=style.marker, size=24)
             for style, errors in zip(styles(race.errors), race.errors.values(), strict=True)
         ]
-        low, high = round_limits(
-            np.concatenate([curve.y for curve in curves]).clip(1e-16), log=True
-        )
+        errors = np.concatenate([curve.y for curve in curves]).clip(1e-16)
+        # A relative error always shows the same decades, so that its axis seldom moves.
+        low, high = round_limits(np.r_[errors, [0.01, 10] * (name == "Error")], log=True)
         here = Series([self.stepper.index + 1] * 2, [low, high], colour=MUTED, width=6, opacity=0.3)
         self.errors.title, self.errors.y_axis.label = f"{name} by step", name
         limits = (0.5, longest + 0.5)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robomp_lab.core.results import Fit
-from robomp_lab.widgets.comparison import Fits, compared, round_up, vector
+from robomp_lab.widgets.axes import tick_step
+from robomp_lab.widgets.comparison import Fits, compared, vector
 from robomp_lab.widgets.plot import Note, Plot, Series
 from robomp_lab.widgets.theme import INK, MUTED
 
@@ -40,29 +41,25 @@ class Histogram(Plot):
         self._columns = {"sample": np.arange(m), **({"corrupted": bad} if known else {})}
         for style, fit in lanes:
             values = self._columns[style.label] = self._values(fit)
-            inside = np.clip(values, edges[0], edges[-1])
+            bins = np.searchsorted(edges[1:-1], values, side="right")
             self.counts[style.label] = {
-                name: np.histogram(inside[part & ~np.isnan(inside)], edges)[0]
+                name: np.bincount(bins[part & ~np.isnan(values)], minlength=len(edges) - 1)
                 for name, part in (("clean", ~bad), ("corrupted", bad))
             }
-        up, down = (
-            max((counts[name].max() for counts in self.counts.values()), default=0)
-            for name in ("clean", "corrupted")
-        )
-        up = np.ceil(round_up(up))
-        down = max(np.ceil(round_up(down)), np.ceil(up / 4)) if down else 0
-        # Corrupted entries are few, so they get at least a third of the lane to themselves.
-        below = _ROOM * max(down / (up + down), 0.33) if down else 0.0
-        x = np.r_[np.repeat(edges, 2), edges[-1]]
+        # Corrupted entries are few, so they get a third of the lane and a scale of their own.
+        below = _ROOM / 3 if bad.any() else 0.0
+        down = _round_count(max((c["corrupted"].max() for c in self.counts.values()), default=0))
+        x = np.append(np.repeat(edges, 2), edges[-1])
         own, hanging, notes, ticks = [], [], [], {}
         for lane, (style, _) in enumerate(lanes):
             counts, base = self.counts[style.label], below - lane
+            up = _round_count(counts["clean"].max())
             clean = base + _outline(counts["clean"]) * (_ROOM - below) / up
             own.append(Series(x, clean, colour=style.colour, width=1, fill=0.75))
-            hanging.append(base - _outline(counts["corrupted"]) * below / max(down, 1))
+            hanging.append(base - _outline(counts["corrupted"]) * below / down)
             notes.append(Note(edges[0], 0.91 - lane, style.label, style.colour))
             ticks |= {_ROOM - lane: f"{up:g}", base: "0"}
-            if down and len(lanes) < 4:
+            if below and len(lanes) < 4:
                 ticks[float(-lane)] = f"{down:g}"
         y = np.concatenate([[], *hanging])
         marked = Series(np.tile(x, len(lanes)), y, "corrupted ↓", colour=INK, dash=None, fill=0.8)
@@ -79,4 +76,9 @@ class Histogram(Plot):
 
 
 def _outline(counts: np.ndarray) -> np.ndarray:
-    return np.r_[0, np.repeat(counts, 2), 0, np.nan]
+    return np.concatenate([[0], np.repeat(counts, 2), [0, np.nan]])
+
+
+def _round_count(count: int) -> float:
+    """Round up coarsely, so that the axis seldom changes."""
+    return tick_step(0, max(count, 5), 1)

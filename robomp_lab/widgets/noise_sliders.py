@@ -83,7 +83,7 @@ class NoiseSliders(EntryList):
         for layer in layers:
             for setting in layer.parameters():
                 check_range(setting.name, getattr(layer, setting.name), setting.low, setting.high)
-        return Stack(layers)
+        return layers[0] if len(layers) == 1 else Stack(layers)
 
     @validate("value")
     def _check(self, proposal: Any) -> Noise:

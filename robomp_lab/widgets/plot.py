@@ -1,103 +1,18 @@
 """A figure that is told what to show, and updates its marks in place."""
 
 import re
+import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
 from html import escape
 from typing import Any, NamedTuple
 
 import bqplot as bq
 import numpy as np
-from numpy.typing import ArrayLike
 
 from robomp_lab.widgets import axes
-from robomp_lab.widgets.theme import ACCENT, DASHES, INK, MARKERS, Style, swatch
+from robomp_lab.widgets.series import Series, looks, mark_traits
+from robomp_lab.widgets.theme import INK
 from robomp_lab.widgets.view import Download, View, html
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One line, set of points or filled shape in a `Plot`.
-
-    Parameters
-    ----------
-    x, y : array_like of shape (n,)
-        A NaN breaks the line.
-    label : str
-        Its entry in the legend; none if empty.
-    colour : str
-        A CSS colour.
-    dash : {"solid", "dashed", "dotted", "dash_dotted"} or None
-        None draws no line.
-    marker : {"circle", "square", "diamond", "triangle-up", "triangle-down", "cross"} or None
-        Drawn at every point, with an area of `size` square pixels.
-    width, size, opacity : float
-        Of the line, of a marker, and of both.
-    fill : float
-        Opacity with which the polygon through the points is filled.
-    """
-
-    x: Any
-    y: Any
-    label: str = ""
-    _: KW_ONLY
-    colour: str = ACCENT
-    dash: str | None = "solid"
-    marker: str | None = None
-    width: float = 2.0
-    size: int = 36
-    opacity: float = 1.0
-    fill: float = 0.0
-
-    def __post_init__(self) -> None:
-        x, y = (np.array(values, dtype=float, ndmin=1) for values in (self.x, self.y))
-        if x.ndim != 1 or x.shape != y.shape:
-            raise ValueError(f"x and y must be vectors of one length, got {x.shape} and {y.shape}")
-        for name, allowed in (("dash", DASHES), ("marker", MARKERS)):
-            if (value := getattr(self, name)) is not None and value not in allowed:
-                raise ValueError(f"{name} must be None or one of {list(allowed)}, got {value!r}")
-        object.__setattr__(self, "x", x)
-        object.__setattr__(self, "y", y)
-
-    @classmethod
-    def of(cls, style: Style, x: ArrayLike, y: ArrayLike, **options: Any) -> "Series":
-        """Draw a method's curve in its label, colour and dash."""
-        looks = {"label": style.label, "colour": style.colour, "dash": style.dash}
-        return cls(x, y, **(looks | options))
-
-    @classmethod
-    def points(cls, x: ArrayLike, y: ArrayLike, label: str = "", **options: Any) -> "Series":
-        """Draw markers with no line."""
-        return cls(x, y, label, **({"dash": None, "marker": "circle"} | options))
-
-    @classmethod
-    def stems(
-        cls, x: ArrayLike, y: ArrayLike, label: str = "", *, base: ArrayLike = 0.0, **options: Any
-    ) -> "Series":
-        """Draw an upright line from `base` to each point; with a large `width`, bars."""
-        x, y, base = np.broadcast_arrays(np.atleast_1d(x), y, base)
-        path = np.column_stack([base, y, np.full(len(x), np.nan)])
-        return cls(np.repeat(x, 3), path.ravel(), label, **options)
-
-    @classmethod
-    def band(
-        cls, x: ArrayLike, low: ArrayLike, high: ArrayLike, label: str = "", **options: Any
-    ) -> "Series":
-        """Fill the area between two curves, wherever both are finite."""
-        x, low, high = np.broadcast_arrays(np.atleast_1d(x), low, high)
-        known = np.isfinite(low) & np.isfinite(high)
-        x, y = np.r_[x[known], x[known][::-1]], np.r_[low[known], high[known][::-1]]
-        return cls(x, y, label, **({"dash": None, "fill": 0.2} | options))
-
-    def key(self) -> str:
-        """Return the HTML of its entry in a legend."""
-        if self.fill:
-            sample = swatch(self.colour, width=10, opacity=max(self.fill, 0.3))
-        else:
-            sample = swatch(
-                self.colour, self.dash, self.marker, width=self.width, opacity=self.opacity
-            )
-        return f'<span class="robomp-key">{sample}{escape(self.label)}</span>'
 
 
 class Note(NamedTuple):
@@ -162,7 +77,10 @@ class Plot(View):
         self.y_axis = bq.Axis(
             scale=self.scales["y"], label=y_label, label_offset="42px", side="left"
         )
+        fixed = {"x": True, "y": True}
+        self.__lines = bq.Lines(scales=self.scales, preserve_domain=fixed, stroke_width=0)
         self.figure = bq.Figure(
+            marks=[self.__lines],
             axes=[self.x_axis, self.y_axis],
             scale_x=self.scales["x"],
             scale_y=self.scales["y"],
@@ -171,16 +89,14 @@ class Plot(View):
             display_toolbar=False,
             layout={"height": f"calc({height}px * var(--robomp-zoom, 1))"},
         )
-        self.__lines: list[bq.Lines] = []
-        self.__overlays: list[bq.Mark] = []
+        self.__scope = f"plot-{uuid.uuid4().hex[:8]}"
         self.__text: bq.Label | None = None
         self.__caption = html(self.__heading())
-        super().__init__([self.__caption, self.figure], classes=["robomp-plot"])
+        super().__init__([self.__caption, self.figure], classes=["robomp-plot", self.__scope])
 
     def overlay(self, mark: bq.Mark) -> bq.Mark:
         """Keep a bqplot mark of your own, made with `scales`, on top of every drawing."""
-        self.__overlays.append(mark)
-        self.figure.marks = [*self.__lines, *self.__overlays]
+        self.figure.marks = [*self.figure.marks, mark]
         return mark
 
     def draw(
@@ -199,24 +115,15 @@ class Plot(View):
         position to its text. The legend lists the labelled series, or those of `legend`, which
         are not drawn. Returns the plot.
         """
-        floor_x = self.__set_axis(self.x_axis, [s.x for s in series], x_limits, x_ticks)
-        floor_y = self.__set_axis(self.y_axis, [s.y for s in series], y_limits, y_ticks)
+        x_range = self.__set_axis(self.x_axis, [s.x for s in series], x_limits, x_ticks)
+        y_range = self.__set_axis(self.y_axis, [s.y for s in series], y_limits, y_ticks)
         self.series = series
         named: dict[str, Series] = {}
         for one in series if legend is None else legend:
             named.setdefault(one.label, one)
         self.legend = tuple(one for label, one in named.items() if label)
-        for place, one in enumerate(series):
-            traits = _mark_traits(one, floor_x, floor_y)
-            if place < len(self.__lines):
-                update(self.__lines[place], **traits)
-            else:
-                fixed = {"x": True, "y": True}
-                self.__lines.append(bq.Lines(scales=self.scales, preserve_domain=fixed, **traits))
-        for spare in self.__lines[len(series) :]:
-            update(spare, x=np.empty(0), y=np.empty(0))
+        update(self.__lines, **mark_traits(series, x_range, y_range))
         self.__write(tuple(notes))
-        self.figure.marks = [*self.__lines, *self.__overlays]
         self.__caption.value = self.__heading()
         return self
 
@@ -245,14 +152,14 @@ class Plot(View):
         values: Sequence[np.ndarray],
         limits: axes.Limits | None,
         named: Mapping[float, str] | None,
-    ) -> float:
-        """Set an axis's limits and ticks, and return the smallest value that it can show."""
+    ) -> axes.Limits:
+        """Set an axis's limits and ticks, and return the range to which data are clipped."""
         log, across = isinstance(axis.scale, bq.LogScale), axis is self.x_axis
         data = np.concatenate([np.empty(0), *values])
         if limits is None:
             limits = axes.round_limits(data, log=log, tight=across)
-        else:
-            limits = axes.round_limits(np.array(limits, dtype=float), log=False, tight=True)
+        elif not (log and 0 < limits[0] < limits[1] < np.inf):
+            limits = axes.round_limits(np.array(limits, dtype=float), log=log, tight=True)
         if named is None:
             count = 6 if across else max(3, self.__height // 45)
             whole = across and data.size > 0 and bool(np.all(data == np.round(data)))
@@ -266,7 +173,9 @@ class Plot(View):
             tick_labels={_key(at): text for at, text in (named or {}).items()},
             tick_format=_tick_format(positions, log),
         )
-        return limits[0] if log else -np.inf
+        # A browser takes seconds to dash a line that runs a million pixels off the plot.
+        low, high = limits
+        return (low, 1e6 * high) if log else (low - 30 * (high - low), high + 30 * (high - low))
 
     def __write(self, notes: tuple[Note, ...]) -> None:
         if notes == self.notes:
@@ -274,7 +183,7 @@ class Plot(View):
         self.notes = notes
         if self.__text is None:
             self.__text = bq.Label(scales=self.scales, default_size=12, apply_clip=False)
-            self.__overlays.append(self.__text)
+            self.overlay(self.__text)
         update(
             self.__text,
             x=np.array([note.x for note in notes], dtype=float),
@@ -285,7 +194,8 @@ class Plot(View):
 
     def __heading(self) -> str:
         legend = "".join(one.key() for one in self.legend)
-        return f'<div class="robomp-caption"><b>{escape(self.title)}</b>{legend}</div>'
+        caption = f'<div class="robomp-caption"><b>{escape(self.title)}</b>{legend}</div>'
+        return caption + looks(self.series, self.__scope)
 
 
 def update(widget: Any, **traits: Any) -> None:
@@ -298,30 +208,6 @@ def update(widget: Any, **traits: Any) -> None:
                     setattr(widget, name, value)
             elif old != value:
                 setattr(widget, name, value)
-
-
-def _mark_traits(series: Series, floor_x: float, floor_y: float) -> dict[str, Any]:
-    known = np.isfinite(series.x) & np.isfinite(series.y)
-    # bqplot logs errors on a trailing NaN, on any NaN in x, and on a marker at a NaN.
-    keep = known.copy()
-    if known.any() and not series.marker:
-        keep[np.argmax(known) : len(known) - np.argmax(known[::-1])] = True
-    x = np.where(np.isfinite(series.x), series.x, max(floor_x, 0.0))
-    y = np.where(known, series.y, np.nan)
-    return {
-        "x": np.maximum(x[keep], floor_x),
-        "y": np.maximum(y[keep], floor_y),
-        "colors": [series.colour],
-        "opacities": [series.opacity],
-        "line_style": series.dash or "solid",
-        "stroke_width": series.width if series.dash else 0.0,
-        "marker": series.marker,
-        "marker_size": series.size,
-        "fill": "inside" if series.fill else "none",
-        "fill_colors": [series.colour],
-        "fill_opacities": [series.fill],
-        "apply_clip": not series.marker,
-    }
 
 
 def _key(position: float) -> str:

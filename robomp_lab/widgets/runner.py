@@ -17,6 +17,7 @@ from robomp_lab.widgets.view import View, button, html, line, notice, set_class,
 # Overtaken work this young may finish: otherwise nothing would be drawn during a long drag.
 _GRACE_SECONDS = 0.25
 _REPORT_SECONDS = 0.1
+_QUICK_SECONDS = 0.06
 
 
 class Progress(Protocol):
@@ -152,6 +153,7 @@ class Runner(View):
         if (thread := self._thread) is not None:
             thread.join(timeout)
         self._deliver()
+        self._mark_busy()
         return not self.busy
 
     @contextmanager
@@ -240,17 +242,26 @@ class Runner(View):
                 self._status.value = _status(*news["status"])
 
     def _set_busy(self, busy: bool) -> None:
-        set_class(self, "robomp-busy", busy)
+        if busy and not self.busy and self._loop is not None:
+            # Quick work is never marked, which spares the page two messages and a restyle.
+            self._loop.call_soon_threadsafe(self._loop.call_later, _QUICK_SECONDS, self._mark_busy)
+        else:
+            set_class(self, "robomp-busy", busy)
         if not busy:
             self._status.value = _status(None, "")
         self.progress = 0.0 if busy else float(not self.stale)
         self.busy = busy
+
+    def _mark_busy(self) -> None:
+        with self._page_lock:
+            set_class(self, "robomp-busy", self.busy)
 
     def _conclude(self, error: Exception | None, message: str = "") -> None:
         self.exception = error
         self.error = "" if error is None else plain_words(error)
         self.stale = bool(self.error or message)
         self._message.value = notice(self.error, "bad") + notice(message)
+        set_class(self._message, "robomp-error", bool(self.error))
         set_visible(self._again, not self.error)
         set_visible(self._outcome, self.stale)
 

@@ -66,8 +66,9 @@ class SignalPlot(Plot):
         *,
         corrupted: ArrayLike | None = None,
         clean: ArrayLike | None = None,
+        marked: str = "corrupted",
     ) -> None:
-        """Show another signal and its fits, in place."""
+        """Show another signal and its fits, in place; `marked` names the corrupted samples."""
         seen = as_real(y)
         m = len(seen)
         at = np.arange(m)
@@ -75,7 +76,7 @@ class SignalPlot(Plot):
         true = None if clean is None else vector("clean", clean, m)
         self._columns = {"sample": at, "observed": seen}
         if corrupted is not None:
-            self._columns["corrupted"] = bad
+            self._columns[marked] = bad
         if true is not None:
             self._columns["clean"] = true
         curves = []
@@ -96,7 +97,7 @@ class SignalPlot(Plot):
             ),
             Series(at[~bad], shown[~bad], "observed", colour=MUTED, size=12, **looks),
             Series.points(
-                at[bad], shown[bad], "corrupted" * int(bad.any()) + " (off scale)" * off_scale,
+                at[bad], shown[bad], marked * int(bad.any()) + " (off scale)" * off_scale,
                 colour=INK, marker="cross", size=32,
             ),
             *curves,

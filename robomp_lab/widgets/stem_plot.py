@@ -67,15 +67,15 @@ class StemPlot(Plot):
         for lane, (style, fit) in enumerate(lanes):
             coef = self._columns[style.label] = vector("coef", fit.coef, n)
             used = np.flatnonzero(coef)
-            hits = used if truth is None else np.intersect1d(used, wanted)
-            misses, wrong = np.setdiff1d(wanted, used), np.setdiff1d(used, hits)
+            right = (true[used] != 0) | (truth is None)
+            hits, wrong, misses = used[right], used[~right], wanted[coef[wanted] == 0]
             self.atoms[style.label] = {"hits": hits, "misses": misses, "false": wrong}
             top = round_up(max(np.abs(coef).max(), np.abs(true).max()))
             got, want = (values * _REACH / top - lane for values in (coef, true))
             stems = Series.stems(used, got[used], base=-lane)
             own += [
                 Series(
-                    np.r_[-1, n, n, stems.x], np.r_[-lane, -lane, np.nan, stems.y],
+                    np.append([-1, n, n], stems.x), np.append([-lane, -lane, np.nan], stems.y),
                     colour=style.colour, width=1.5,
                 ),
                 Series.points(hits, got[hits], colour=style.colour, size=50),

@@ -16,8 +16,9 @@ ACCENT = "#3d8bd4"
 #: For warnings. It is close to OMP's colour, so keep it out of plots that compare methods.
 ALERT = "#e0405a"
 
-DASHES = {"solid": "none", "dashed": "5 3", "dotted": "2 2", "dash_dotted": "6 2 2 2"}
-_SHAPES = {
+DASHES = {"solid": "none", "dashed": "6 3", "dotted": "2 2.5", "dash_dotted": "8 3 2 3"}
+#: Each marker's outline, as an SVG path about the origin.
+MARKERS = {
     "circle": "M-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
     "square": "M-3-3h6v6h-6z",
     "diamond": "M0-5l3 5l-3 5l-3-5z",
@@ -25,7 +26,6 @@ _SHAPES = {
     "triangle-down": "M0 4l4-7h-8z",
     "cross": "M-1.4-4.2h2.8v2.8h2.8v2.8h-2.8v2.8h-2.8v-2.8h-2.8v-2.8h2.8z",
 }
-MARKERS = tuple(_SHAPES)
 _SPARE_COLOURS = (ACCENT, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 
 
@@ -65,7 +65,7 @@ def styles(compared: Iterable[Method | str]) -> list[Style]:
         else:
             label, colour = method_label(method), method.colour
         dash = tuple(DASHES)[place % len(DASHES)]
-        result.append(Style(label, colour, dash, MARKERS[place % 5]))
+        result.append(Style(label, colour, dash, tuple(MARKERS)[place % 5]))
     return result
 
 
@@ -87,7 +87,7 @@ def swatch(
             f'stroke-dasharray="{DASHES[dash]}"/>'
         )
     if marker:
-        shape = f'<path d="{_SHAPES[marker]}" style="fill:{paint}"/>'
+        shape = f'<path d="{MARKERS[marker]}" style="fill:{paint}"/>'
     return (
         f'<svg class="robomp-swatch" width="{2 * half}" height="10" opacity="{opacity}" '
         f'viewBox="-{half} -5 {2 * half} 10" aria-hidden="true">{line}{shape}</svg>'

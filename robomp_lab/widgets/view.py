@@ -42,6 +42,9 @@ class View(ipw.VBox):
         sheets = [_sheet(rules) for rules in (_theme(), self.css) if rules]
         super().__init__([*children, *sheets], _dom_classes=("robomp", *classes))
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(...)"  # the default would spell out the style sheet
+
     def exports(self) -> list[Download]:
         """Return what is on show as files. It runs off the main loop, so it only reads."""
         return []
@@ -50,7 +53,8 @@ class View(ipw.VBox):
         """Close this widget and everything in it."""
         if self.comm is None:
             return
-        parts = [part for part in descendants(self) if part not in _sheets.values()]
+        shared = {part for sheet in _sheets.values() for part in descendants(sheet)}
+        parts = [part for part in descendants(self) if part not in shared]
         super().close()
         for part in parts:
             part.close()

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import robomp_lab as rl
+from robomp_lab.core import registry
+from robomp_lab.dashboards.build_your_own import BuildYourOwn, Ramp, exercises
+from tests.dashboards.walking import assert_same
+
+
+@pytest.fixture(autouse=True)
+def _private_registry(monkeypatch):
+    monkeypatch.setattr(registry, "_REGISTRY", dict(registry._REGISTRY))
+
+
+def race(preset="A fair ramp", **settings):
+    dashboard = BuildYourOwn()
+    dashboard.load_preset(preset)
+    dashboard.set(**settings)
+    errors = dashboard.numbers(dashboard.state, dashboard.wait())
+    return (np.array(errors[label]) for label in ("OMP", "Tukey", "Your ramp"))
+
+
+def test_a_fair_ramp_is_close_to_tukey():
+    _, tukey, ramp = race()
+    assert (np.abs(np.log2(ramp / tukey)) < 1).all()
+
+
+def test_a_weight_that_is_never_zero_is_pulled_off_by_outliers():
+    _, tukey, ramp = race("Never quite zero")
+    assert ramp[0] == pytest.approx(tukey[0], rel=0.2)
+    assert (ramp[1:3] > 2 * tukey[1:3]).all()
+
+
+def test_a_strict_ramp_wins_with_many_outliers_and_loses_with_none():
+    omp, tukey, ramp = race("Too strict")
+    assert ramp[-1] < 0.2 < min(omp[-1], tukey[-1])
+    assert ramp[0] > 3 * omp[0]
+
+
+def test_a_lenient_ramp_fails_as_omp_does():
+    omp, _, ramp = race("Too lenient")
+    assert ramp[2] == pytest.approx(omp[2], rel=0.1)
+    assert ramp[2] > 0.5
+
+
+def test_the_exercises_answers():
+    peak, cost, _ = exercises().children
+    ramp, u = Ramp(2, 5, 0), np.linspace(0, 10, 10_001)
+    assert peak.check(float(u[ramp.psi(u).argmax()])).correct
+    assert cost.check(float(ramp.rho(10.0))).correct
+    omp, _, flat = race(floor=1.0)
+    np.testing.assert_allclose(flat, omp)
+
+
+def test_handles_stay_within_the_sliders():
+    dashboard = BuildYourOwn()
+    dashboard.move(0, x=1.04, y=0.2)
+    assert (dashboard.state.trust, dashboard.state.fall) == (1.0, 4.0)
+    dashboard.move(1, x=-3, y=7)
+    assert dashboard.handles.x.tolist() == [1.0, 1.1]
+    assert dashboard.handles.y.tolist() == [1.0, 1.0]
+
+
+def test_the_script_brings_a_registered_loss_with_it():
+    class Mine(rl.Loss):
+        def weight(self, u):
+            return 1 / (1 + np.abs(u) ** 3)
+
+    rl.register(rl.Method.from_loss(Mine(), "mine"))
+    dashboard = BuildYourOwn(["mine"])
+    script, wanted = dashboard.python(), dashboard.numbers(dashboard.state, dashboard.wait())
+    del registry._REGISTRY["mine"]
+    exec(script, names := {})
+    assert_same(names["results"], wanted)
+
+
+def test_dragging_a_handle_rewrites_the_code_and_reruns_the_race(open_voila):
+    tab = open_voila("10-build-your-own")
+    expect(tab.page.locator(".robomp-scores")).to_contain_text("Mine")
+    with tab.changing(".robomp-code", ".robomp-scores"):
+        tab.drag(tab.page.locator(".robomp-dashboard .dot").nth(1), (0.5, 0.5), (4, -4))
+    expect(tab.page.locator(".robomp-code")).not_to_contain_text("[1, 0.0]")
+    with tab.changing(tab.page.locator(".robomp-plot .bqplot").last):
+        tab.move_slider("Rate", 0.9)

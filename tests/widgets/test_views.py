@@ -1,0 +1,149 @@
+import io
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import robomp_lab as rl
+from robomp_lab.data.noise import BitErrors, Gaussian, Outliers
+from robomp_lab.data.problems import Synthetic
+from robomp_lab.widgets import (
+    Plot,
+    ResidualHistogram,
+    ScoreTable,
+    Series,
+    SignalPlot,
+    StemPlot,
+    WeightHistogram,
+)
+from robomp_lab.widgets.theme import styles
+from tests.dashboards.walking import live_widgets
+
+
+def solved(noise, **recipe):
+    p = Synthetic(60, 80, 4, coefficients="uniform", **recipe).draw(noise)
+    return p, {name: list(rl.trace(p.D, p.y, name, 4))[-1].fit for name in ("omp", "tukey")}
+
+
+@pytest.fixture(scope="module")
+def case():
+    return solved(Gaussian(0.02) + Outliers(0.1))
+
+
+def views(p, fits):
+    return [
+        StemPlot(fits, p.truth),
+        SignalPlot(p.y, fits, corrupted=p.corrupted, clean=p.clean),
+        ResidualHistogram(fits, p.corrupted),
+        WeightHistogram(fits, p.corrupted),
+        ScoreTable(fits, p.truth),
+    ]
+
+
+def test_methods_differ_by_dash_and_marker_and_keep_the_registrys_colour():
+    looks = styles(["omp", rl.get_method("tukey", c=3.0), "TUKEY", "my label"])
+    assert [look.label for look in looks] == ["OMP", "Tukey (c=3)", "Tukey", "my label"]
+    assert looks[1].colour == looks[2].colour == rl.get_method("tukey").colour
+    assert len({look.dash for look in looks}) == len({look.marker for look in looks}) == 4
+
+
+@pytest.mark.parametrize("log", [False, True])
+@given(st.lists(st.floats(-1e30, 1e30) | st.sampled_from([np.nan, np.inf, 0.0]), max_size=6))
+def test_any_values_give_limits_and_rows_that_bqplot_can_draw(log, values):
+    plot = Plot(log_y=log).draw(Series(range(len(values)), values), Series([], []))
+    mark, scale = plot.figure.marks[0], plot.scales["y"]
+    assert -np.inf < scale.min < scale.max < np.inf
+    assert np.isfinite(mark.x).all()
+    assert np.isfinite(mark.y[:, -1]).all()
+    assert not log or np.nanmin(mark.y) > 0
+    assert all(v <= scale.max + 1e-6 * (scale.max - scale.min) for v in values if np.isfinite(v))
+    plot.close()
+
+
+def test_a_redraw_of_the_same_data_sends_nothing(case, monkeypatch):
+    p, fits = case
+    stems, sent = StemPlot(fits, p.truth), []
+    monkeypatch.setattr("ipywidgets.Widget._send", lambda *message, **_: sent.append(message))
+    stems.show(fits, p.truth)
+    assert not sent
+
+
+def test_stems_tell_hits_misses_and_false_atoms_apart(case):
+    fit = replace(case[1]["omp"], coef=np.array([1.0, 0, 2, 0]))
+    atoms = StemPlot(fit, [1, -1, 0, 0]).atoms["Estimate"]
+    assert {k: v.tolist() for k, v in atoms.items()} == {"hits": [0], "misses": [1], "false": [2]}
+    assert StemPlot(fit).atoms["Estimate"]["hits"].tolist() == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("kind", "field"), [(ResidualHistogram, "residual"), (WeightHistogram, "weights")]
+)
+def test_histograms_agree_with_numpy(case, kind, field):
+    p, fits = case
+    view, values = kind(fits, p.corrupted), getattr(fits["tukey"], field)
+    for name, part in (("clean", ~p.corrupted), ("corrupted", p.corrupted)):
+        wanted = np.histogram(values[part], view.edges)[0]
+        assert wanted.sum() == part.sum()
+        np.testing.assert_array_equal(view.counts["Tukey"][name], wanted)
+    assert not kind(fits).counts["Tukey"]["corrupted"].any()
+
+
+def test_huge_errors_do_not_flatten_the_signal_and_its_download_is_not_clipped():
+    p, fits = solved(BitErrors(0.1))
+    view = SignalPlot(p.y, fits, corrupted=p.corrupted, clean=p.clean)
+    assert view.scales["y"].max < 10
+    assert "corrupted (off scale)" in [one.label for one in view.legend]
+    table = pd.read_csv(io.BytesIO(view.exports()[1].content))
+    np.testing.assert_allclose(table["observed"], p.y)
+    np.testing.assert_allclose(table["Tukey"], p.D @ fits["tukey"].coef, atol=1e-9)
+
+
+def test_scores(case):
+    p, fits = case
+    row = ScoreTable(fits, p.truth, seconds={"tukey": 0.0123}).scores["Tukey"]
+    error = np.linalg.norm(fits["tukey"].coef - p.truth) / np.linalg.norm(p.truth)
+    assert row == {"Error": pytest.approx(error), "Found": "4 of 4", "Time": "12 ms"}
+
+
+@pytest.mark.parametrize("algebra", ["real", "complex", "quaternion"])
+def test_labels_stay_text_in_every_view_and_export(algebra):
+    p, fits = solved(Outliers(0.1), algebra=algebra)
+    for view in views(p, {"<img> $\\x$": fits["tukey"]}):
+        assert "<img>" not in view.children[0].value
+        assert view.exports()
+
+
+def test_a_thousand_updates_make_no_widgets_and_closing_frees_them_all(case):
+    p, fits = case
+    Plot()  # the style sheet is shared, and stays
+    before = live_widgets()
+    stems, signal, residuals, weights, scores = made = views(p, fits)
+    settled = live_widgets()
+    for turn in range(200):
+        some = dict(list(fits.items())[: turn % 3])
+        signal.show(p.y, some)
+        for view in (stems, residuals, weights, scores):
+            view.show(some)
+    assert live_widgets() == settled
+    for view in made:
+        view.close()
+    assert live_widgets() == before
+
+
+@pytest.mark.parametrize(
+    ("act", "error", "words"),
+    [
+        (lambda fit: StemPlot(fit.coef), TypeError, "fits must be a Fit"),
+        (lambda fit: StemPlot(fit, [1, 2]), ValueError, "truth must have 80 entries"),
+        (lambda fit: WeightHistogram(fit, [True]), ValueError, "corrupted must have 60"),
+        (lambda fit: SignalPlot([1, 2], fit), ValueError, "must have 2 entries"),
+        (lambda fit: Series([1], [1, 2]), ValueError, "one length"),
+        (lambda fit: Series([1], [1], marker="star"), ValueError, "marker must be"),
+    ],
+)
+def test_bad_arguments_are_named(case, act, error, words):
+    with pytest.raises(error, match=words):
+        act(case[1]["omp"])
