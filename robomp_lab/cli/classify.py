@@ -83,6 +83,7 @@ def run(args: argparse.Namespace) -> None:
     """Read the images, classify them, and write the predictions."""
     from robomp_lab.cli.progress import progress_bar
     from robomp_lab.data.files import writers
+    from robomp_lab.data.files.image_sets import prediction_table
     from robomp_lab.data.files.source import counted
 
     method = options.parse_method(args.method)
@@ -105,17 +106,8 @@ def run(args: argparse.Namespace) -> None:
     ).fit(train.X, train.labels)
     with progress_bar("Classifying") as progress:
         scores = model.class_residuals(test.X, progress=progress)
-    ranking = scores.argsort(axis=1, kind="stable")
-    predicted, labelled = model.classes_[ranking[:, 0]], np.isin(test.labels, model.classes_)
-    best, second = np.take_along_axis(scores, ranking[:, :2], axis=1).T
-    table = {
-        "file": test.names,
-        **({"label": test.labels} if labelled.any() else {}),
-        "predicted": predicted,
-        "residual": best,
-        "runner_up": model.classes_[ranking[:, 1]],
-        "runner_up_residual": second,
-    }
+    table = prediction_table(test, model.classes_, scores)
+    predicted = table["predicted"]
     files = {args.out: writers.table_bytes(table, args.out.suffix if args.out else "")}
     if args.residuals:
         by_class = {f"class {c}": s for c, s in zip(model.classes_, scores.T, strict=True)}
@@ -129,7 +121,7 @@ def run(args: argparse.Namespace) -> None:
 
     text = f"{method.label}: classified {counted(len(predicted), 'image')} from "
     text += f"{counted(len(train.labels), 'example')} in {len(model.classes_)} classes"
-    if total := labelled.sum():
+    if total := np.isin(test.labels, model.classes_).sum():
         right = (predicted == test.labels).sum()
         text += f"; accuracy {right / total:.4f} ({right:,} of {total:,} with a known class)"
     options.tell(args, text)

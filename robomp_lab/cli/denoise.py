@@ -65,8 +65,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out is None and sys.stdout.isatty():
         raise ValueError("name the result with --out FILE, or redirect standard output")
     pixels = picture.pixels
-    usual = ".png" if pixels.dtype in (np.uint8, np.uint16) else ".tif"
-    suffix = (args.out and args.out.suffix.lower()) or usual
+    suffix = (args.out and args.out.suffix.lower()) or writers.usual_image_suffix(pixels)
     weights_suffix = (args.weights and args.weights.suffix.lower()) or ".png"
     # A corner of the input shows, before the work, whether the formats can hold the results.
     corner = np.s_[:1, :1]
@@ -76,8 +75,7 @@ def run(args: argparse.Namespace) -> None:
 
     bad = picture.missing
     if args.mask:
-        marks = _companion(args, "--mask", args.mask, pixels, grey=True)
-        bad |= marks > np.nanmax(marks) / 2
+        bad |= _companion(args, "--mask", args.mask, pixels, mask=True)
         options.tell(args, f"note: the mask marks {bad.mean():.1%} of the pixels as bad")
     reference = args.reference and _companion(args, "--reference", args.reference, pixels)
     atoms = args.dictionary
@@ -110,14 +108,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _companion(
-    args: argparse.Namespace, flag: str, path: str, pixels: np.ndarray, grey: bool = False
+    args: argparse.Namespace, flag: str, path: str, pixels: np.ndarray, mask: bool = False
 ) -> np.ndarray:
     """Read an image that must match `pixels`."""
     from robomp_lab.data.files import read_image
     from robomp_lab.data.files.source import dimensions
 
     picture = options.read(args, read_image, path, role="side")
-    values, shape = (picture.grey(), pixels.shape[:2]) if grey else (picture.pixels, pixels.shape)
+    values, shape = (picture.marked, pixels.shape[:2]) if mask else (picture.pixels, pixels.shape)
     if values.shape != shape:
         found = dimensions(values.shape)
         raise ValueError(f"{flag} {path} is {found}, but the image is {dimensions(shape)}")

@@ -19,7 +19,7 @@ _EXAMPLES = """
   robomp-lab solve atoms.csv signal.csv
   robomp-lab solve atoms.npy signals.xlsx --method tukey:c=3 --sparsity 10 \\
       --out coefficients.csv --weights weights.csv --plot fit.png
-  robomp-lab solve dct recording.csv --signal-columns voltage --nonzero
+  robomp-lab solve dct recording.csv --signal-columns voltage --window 256
   robomp-lab solve data.mat data.mat --dictionary-variable A \\
       --signal-variable b --out results.mat"""
 _READING = ["variable", "columns", "orientation", "header_rows", "index_columns"]
@@ -60,6 +60,7 @@ def add_parser(subparsers: Any) -> None:
     blocks = parser.add_mutually_exclusive_group()
     blocks.add_argument("--groups", metavar="FILE", help="a block number for each atom")
     blocks.add_argument("--block-size", type=int, metavar="N", help="group each N atoms in a row")
+    add("--window", type=int, metavar="N", help="cut long signals into windows of N samples")
     add("--atoms", type=int, metavar="N", help="of a built-in dictionary (default: the samples)")
     add("--irls-tol", type=float, default=IRLS_TOL, metavar="T", help="(default: %(default)g)")
     for role, names in (("dictionary", _READING), ("signal", [*_READING, "empty_rows"])):
@@ -124,14 +125,21 @@ def _read_problem(args: argparse.Namespace) -> tuple["Dictionary", "Signals"]:
 
     if args.dictionary.lower() in DICTIONARIES and not Path(args.dictionary).is_file():
         signals = options.read(args, read_signals, args.signal, role="signal")
+        signals = signals if args.window is None else signals.windows(args.window)
         m = signals.values.shape[1]
         n = m if args.atoms is None else args.atoms
-        limits.LOCAL.check("values", m * n, f"a dictionary of {m:,} samples by {n:,} --atoms")
+        what = f"a dictionary for a --window of {m:,} samples with {n:,} --atoms"
+        limits.LOCAL.check("values", m * n, what)
         return Dictionary(by_name(args.dictionary.lower(), m, n)), signals
     if args.atoms is not None:
         raise ValueError("--atoms is for a built-in dictionary; --dictionary-columns picks atoms")
     dictionary = options.read(args, read_dictionary, args.dictionary, role="dictionary")
     shape = dictionary.values.shape
+    if args.window is not None:
+        if args.window != shape[0]:
+            raise ValueError(f"--window is {args.window}, but the atoms have {shape[0]} samples")
+        signals = options.read(args, read_signals, args.signal, role="signal")
+        return dictionary, signals.windows(args.window)
     return dictionary, options.read(args, read_signals, args.signal, shape, role="signal")
 
 

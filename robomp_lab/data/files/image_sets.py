@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,22 @@ def held_out(
         return LabelledImages(images.images[index], images.labels[index], names)
 
     return part(train), part(test)
+
+
+def prediction_table(
+    test: LabelledImages, classes: np.ndarray, residuals: np.ndarray
+) -> dict[str, Any]:
+    """Return each image's best two classes, given `residuals` of shape (n_images, n_classes)."""
+    ranking = residuals.argsort(axis=1, kind="stable")[:, :2]
+    best, second = np.take_along_axis(residuals, ranking, axis=1).T
+    return {
+        "file": test.names,
+        **({"label": test.labels} if np.isin(test.labels, classes).any() else {}),
+        "predicted": classes[ranking[:, 0]],
+        "residual": best,
+        "runner_up": classes[ranking[:, 1]],
+        "runner_up_residual": second,
+    }
 
 
 def _holds_arrays(source: Source) -> bool:

@@ -48,6 +48,20 @@ class Picture:
         """The pixels that are NaN or infinite, as booleans of shape (height, width)."""
         return ~np.isfinite(np.atleast_3d(self.pixels)).all(axis=2)
 
+    @property
+    def marked(self) -> np.ndarray:
+        """The brighter half of the range, as a mask marks pixels; shape (height, width)."""
+        grey = np.nan_to_num(self.grey())
+        bright = grey > grey.max() / 2
+        return bright if self.alpha is None else bright & (self.alpha > self.alpha.max() / 2)
+
+    def centre(self, side: int) -> "Picture":
+        """Return the middle of the picture, at most `side` pixels each way."""
+        starts = (max(length - side, 0) // 2 for length in self.pixels.shape[:2])
+        part = tuple(slice(start, start + side) for start in starts)
+        alpha = None if self.alpha is None else self.alpha[part]
+        return replace(self, pixels=self.pixels[part], alpha=alpha)
+
     def grey(self) -> np.ndarray:
         """Return the brightness, of shape (height, width), in the type of `pixels`."""
         if self.pixels.ndim == 2:

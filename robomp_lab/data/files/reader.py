@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from robomp_lab.data._checks import whole
 from robomp_lab.data.files.images import Picture, decode, split_channels
 from robomp_lab.data.files.layout import Table, is_count, is_ramp
 from robomp_lab.data.files.limits import Refused
@@ -17,6 +18,7 @@ from robomp_lab.data.files.source import (
     dimensions,
     listed,
     opened,
+    runs,
 )
 from robomp_lab.data.files.tables import CHOICES, ReadOptions, read_table
 
@@ -54,16 +56,33 @@ class Signals:
         The signals' names: the file's own, or "signal 1", "signal 2" and so on.
     notices : tuple of Notice
         What the reader decided or left out.
+    whole : Signals or None
+        The longer signals that these are the windows of.
     """
 
     values: np.ndarray
     names: tuple[str, ...]
     notices: tuple[Notice, ...] = ()
+    whole: "Signals | None" = None
 
     @property
     def hidden(self) -> np.ndarray:
         """The missing samples, as booleans of shape (n_signals, m)."""
         return np.isnan(self.values).reshape(*self.values.shape[:2], -1).any(axis=2)
+
+    def windows(self, length: int) -> "Signals":
+        """Cut signals of more than `length` samples into windows, the last padded with NaN."""
+        m, parts = self.values.shape[1], self.values.shape[2:]
+        if m <= whole("length", length, 1):
+            return self
+        padding = [(0, 0), (0, -m % length), *[(0, 0)] * len(parts)]
+        values = np.pad(self.values, padding, constant_values=np.nan).reshape(-1, length, *parts)
+        names = [
+            f"{name}, samples {start} to {min(start + length, m) - 1}"
+            for name in self.names
+            for start in range(0, m, length)
+        ]
+        return Signals(values, tuple(names), self.notices, self)
 
 
 def read_dictionary(source: Source, **options: Any) -> Dictionary:
@@ -162,7 +181,7 @@ def read_signals(
     if void.any():
         table = _noted(table, f"{table.name}: skipped {listed(names[void])}, which had no values")
     if count := int(hidden[~void].sum()):
-        where = listed(np.flatnonzero(hidden[~void].any(axis=0)))
+        where = runs(np.flatnonzero(hidden[~void].any(axis=0)))
         text = f"{counted(count, 'value')} missing and hidden from the fit, at index {where}"
         table = _noted(table, f"{table.name}: {text}")
     return Signals(values[~void], tuple(names[~void]), table.notices)

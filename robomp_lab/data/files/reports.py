@@ -1,6 +1,6 @@
 """Code the signals of a file, and lay the results out as the tables that users are given."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from robomp_lab.data.files.reader import Dictionary, Signals
 
 #: A sample with less weight than this is reported as an outlier.
 OUTLIER_WEIGHT = 0.5
-_PARTS = {"real": [""], "complex": [" (re)", " (im)"], "quaternion": [f" ({p})" for p in "1ijk"]}
+_HEADINGS = {"coef": "coefficient", "weights": "weight", "reconstruction": "reconstruction"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,38 +86,50 @@ class Report:
             n_iter=int(codes.n_iter[signal]),
         )
 
+    def joined(self, values: np.ndarray) -> np.ndarray:
+        """Put the values of windows end to end again, as a row for each whole signal."""
+        whole = (self.signals.whole or self.signals).values
+        return values.reshape(len(whole), -1, *values.shape[2:])[:, : whole.shape[1]]
+
     def arrays(self) -> dict[str, np.ndarray]:
         """Return every result as an array with a row for each signal, or a vector for just one."""
         arrays = {
             "coef": self.coef,
-            "weights": np.asarray(self.codes.weights),
-            "reconstruction": self.reconstruction,
+            "weights": self.joined(self.codes.weights),
+            "reconstruction": self.joined(self.reconstruction),
             "scale": self.codes.scale,
         }
         return {name: a[0] if len(a) == 1 else a for name, a in arrays.items()}
 
     def table(self, quantity: str) -> dict[str, Any]:
         """Return "coef", "weights" or "reconstruction" with a column for each signal."""
-        values = self.codes.weights if quantity == "weights" else getattr(self, quantity)
-        single = {"coef": "coefficient", "weights": "weight"}.get(quantity, quantity)
-        names = self.signals.names if len(values) > 1 else [single]
-        return self.columns(quantity, zip(names, values, strict=True))
-
-    def columns(self, quantity: str, named: Iterable[tuple[str, np.ndarray]]) -> dict[str, Any]:
-        """Put vectors beside the atoms' or the samples' numbers, a column for each real part."""
-        m, n = self.dictionary.values.shape[:2]
-        table: dict[str, Any] = {"atom": np.arange(n)} if quantity == "coef" else {}
-        if not table:
-            table["sample"] = np.arange(m)
-        elif self.dictionary.names and self.dictionary.names != tuple(map(str, range(n))):
-            table["name"] = np.array(self.dictionary.names, dtype=object)
-        for name, values in named:
-            kind = "quaternion" if values.ndim == 2 else "real"
-            if np.iscomplexobj(values):
-                kind, values = "complex", np.column_stack([values.real, values.imag])
-            for part, column in zip(_PARTS[kind], np.atleast_2d(values.T), strict=True):
+        table: dict[str, Any]
+        if quantity == "coef":
+            values, names, atoms = self.coef, self.signals.names, self.dictionary.names
+            table = {"atom": np.arange(values.shape[1])}
+            if atoms and atoms != tuple(map(str, table["atom"])):
+                table["name"] = np.array(atoms, dtype=object)
+        else:
+            values = self.joined(
+                self.codes.weights if quantity == "weights" else self.reconstruction
+            )
+            names = (self.signals.whole or self.signals).names
+            table = {"sample": np.arange(values.shape[1])}
+        if len(values) == 1:
+            names = (_HEADINGS[quantity],)
+        for name, vector in zip(names, values, strict=True):
+            for part, column in _real_parts(vector).items():
                 title, copy = name + part, 1
                 while title in table:
                     title = f"{name}{part} ({(copy := copy + 1)})"
                 table[title] = column
         return table
+
+
+def _real_parts(vector: np.ndarray) -> dict[str, np.ndarray]:
+    """Split complex numbers and quaternions, which a spreadsheet would take for text."""
+    if np.iscomplexobj(vector):
+        return {" (re)": vector.real, " (im)": vector.imag}
+    if vector.ndim == 2:
+        return {f" ({unit})": part for unit, part in zip("1ijk", vector.T, strict=True)}
+    return {"": vector}

@@ -103,10 +103,13 @@ class Notice:
         What happened, as a sentence without its full stop.
     option : str
         The keyword of the reader that changes it, if there is one.
+    choices : tuple of str
+        The values of that option, where they depend on the file.
     """
 
     text: str
     option: str = ""
+    choices: tuple[str, ...] = ()
 
     def naming(self, option: str) -> str:
         """Return the notice, with the option spelled as a command or a form spells it."""
@@ -227,6 +230,24 @@ def listed(items: Iterable[object], word: str = "and", most: int = 8) -> str:
     texts = [str(i) if str(i).isdecimal() else repr(shortened(str(i))) for i in items]
     if len(texts) > most:
         texts[most - 1 :] = [f"{len(texts) - most + 1:,} more"]
+    return _joined(texts, word)
+
+
+def runs(numbers: Iterable[int], most: int = 8) -> str:
+    """Join ascending numbers for a message, as in '2, 5 to 9 and 12'."""
+    spans: list[list[int]] = []
+    for number in numbers:
+        if spans and number == spans[-1][1] + 1:
+            spans[-1][1] = number
+        else:
+            spans.append([number, number])
+    texts = [str(a) if a == b else f"{a} to {b}" for a, b in spans[:most]]
+    if more := sum(b - a + 1 for a, b in spans[most:]):
+        texts.append(f"{more:,} more")
+    return _joined(texts, "and")
+
+
+def _joined(texts: list[str], word: str) -> str:
     return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 

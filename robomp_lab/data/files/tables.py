@@ -135,4 +135,4 @@ def _choose(
     if len(suitable) != 1:
         raise NeedsOption(f"{name} has several {noun}s", "variable", suitable or shapes)
     text = f"{name}: of {listed(shapes)}, only {suitable[0]!r} has a suitable shape, so it was read"
-    return suitable[0], (Notice(text, "variable"),)
+    return suitable[0], (Notice(text, "variable", tuple(shapes)),)

@@ -23,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _COMMENT = re.compile(r"\s*(```|sep=.\s*$|[#%](?!\s*[,;\t]|[A-Z/0]+[!?]|N/A))")
 _INTEGER_OR_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(,\d+([eE][-+]?\d+)?)?")
@@ -76,7 +76,7 @@ def _decode(file: OpenFile, encoding: str | None) -> tuple[str, list[Notice]]:
             raise ValueError(f"encoding must be a name such as cp1252, got {encoding!r}") from None
         except UnicodeError:
             cause = f"{file.name} is not written in {encoding}"
-            raise NeedsOption(cause, "encoding", ["utf-8", *_CODE_PAGES]) from None
+            raise NeedsOption(cause, "encoding", ["utf-8", *CODE_PAGES]) from None
     head = data[:2000]
     for offset, codec in enumerate(("utf-16-be", "utf-16-le")):
         if marked is None and head[offset::2].count(0) > 0.3 * len(head):
@@ -107,7 +107,7 @@ def _code_page(data: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(words, cp_isolation=CODE_PAGES).best()
     return "cp1252" if best is None else best.encoding
 
 

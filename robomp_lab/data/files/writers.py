@@ -185,7 +185,7 @@ def image_bytes(pixels: np.ndarray, suffix: str = ".png", alpha: np.ndarray | No
     from PIL import Image
 
     suffix, stream = suffix.lower(), io.BytesIO()
-    check_image_format(pixels, suffix, alpha)
+    _check_image_format(pixels, suffix, alpha)
     channels = pixels if alpha is None else np.dstack([pixels, alpha])
     if suffix in (".tif", ".tiff"):
         from tifffile import imwrite
@@ -206,7 +206,12 @@ def image_bytes(pixels: np.ndarray, suffix: str = ".png", alpha: np.ndarray | No
     return stream.getvalue()
 
 
-def check_image_format(pixels: np.ndarray, suffix: str, alpha: np.ndarray | None = None) -> None:
+def usual_image_suffix(pixels: np.ndarray) -> str:
+    """Return the commonest format that holds these pixels exactly."""
+    return ".png" if pixels.dtype in (np.uint8, np.uint16) else ".tif"
+
+
+def _check_image_format(pixels: np.ndarray, suffix: str, alpha: np.ndarray | None = None) -> None:
     """Refuse a format that would lose the image's depth, colour or transparency."""
     allowed = [".tif", ".tiff"]
     if pixels.dtype in (np.uint8, np.uint16):

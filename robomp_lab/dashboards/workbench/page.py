@@ -1,0 +1,117 @@
+"""The workbench's page, which hands everything to the bench for the kind of data chosen."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import ipywidgets as ipw
+
+from robomp_lab.dashboards.frame import Dashboard, State
+from robomp_lab.dashboards.workbench.bench import Bench
+from robomp_lab.dashboards.workbench.image import ImageBench
+from robomp_lab.dashboards.workbench.labelled import LabelledBench
+from robomp_lab.dashboards.workbench.signals import SignalBench
+from robomp_lab.dashboards.workbench.slot import Undecided
+from robomp_lab.widgets.runner import Progress
+from robomp_lab.widgets.view import column, set_visible
+
+_KINDS = {"signal": "Signals", "image": "Image", "labelled": "Labelled images"}
+
+
+class Work(NamedTuple):
+    """A bench's result, with the script that repeats it."""
+
+    result: Any
+    script: str
+
+
+class Workbench(Dashboard):
+    """Compare the methods on your own signals, image or labelled images.
+
+    Files are held in memory and are not part of a link. Until one is given, an example stands in.
+
+    Parameters
+    ----------
+    link : str, optional
+        A link to restore.
+
+    Attributes
+    ----------
+    slots : dict
+        Under "signal", "dictionary", "image", "mask", "training" and "test": a file's `drop`,
+        which is a `FileDrop`, and the `menus` that settle how it is read.
+    """
+
+    page = "workbench"
+    css = (
+        Dashboard.css
+        + """
+    .robomp-reading { overflow-wrap: anywhere; }
+    .robomp .robomp-reading .robomp-notice { font-size: 12px; margin: 2px 0; padding: 1px 8px; }
+    .robomp .robomp-preview { overflow-x: auto; }
+    .robomp .robomp-preview :is(th, td) { font-size: 12px; padding: 1px 6px; white-space: nowrap; }
+    """
+    )
+
+    def __init__(self, *, link: str | None = None) -> None:
+        self.kind = ipw.ToggleButtons(options=[(label, key) for key, label in _KINDS.items()])
+        self.benches: dict[str, Bench] = {
+            "signal": SignalBench(self.run),
+            "image": ImageBench(self.run),
+            "labelled": LabelledBench(self.run),
+        }
+        benches = self.benches.values()
+        self.slots = {role: slot for bench in benches for role, slot in bench.slots.items()}
+        self._stage = column()
+        self.kind.observe(self._show_kind, "value")
+        self._show_kind()
+        super().__init__(
+            {"data": self.kind} | {n: s for bench in benches for n, s in bench.settings.items()},
+            sidebar=[self.kind, *(part for bench in benches for part in bench.sidebar)],
+            main=[self._stage],
+            link=link,
+        )
+        self.runner.observe(self._offer_option, "error")
+
+    def compute(self, state: State, progress: Progress) -> Work:
+        """Read the files and run each method."""
+        bench = self.benches[state.data]
+        script = self.script(state)
+        return Work(bench.compute(state, progress), script)
+
+    def show(self, state: State, result: Work) -> None:
+        """Say what was read, and draw what the methods made of it."""
+        self.benches[state.data].show(state, result.result)
+
+    def script(self, state: State) -> str:
+        """Return a script that reads the same files, by name, from the folder it is run in."""
+        return (
+            "# Run this in the folder that holds your files.\nimport numpy as np\n\n"
+            "import robomp_lab as rl\nfrom robomp_lab.data import files\n"
+            f"{self.benches[state.data].script(state)}"
+        )
+
+    def numbers(self, state: State, result: Work) -> Mapping[str, Any]:
+        """Return each method's coefficients, image or predictions."""
+        return self.benches[state.data].numbers(state, result.result)
+
+    def downloads(self, state: State, result: Work) -> Mapping[str, Any]:
+        """Return each method's results, and the script that repeats them."""
+        files = self.benches[state.data].downloads(state, result.result)
+        return {**files, "repeat.py": result.script}
+
+    def close(self) -> None:
+        """Close the page, with the plots that are not on it now."""
+        if self.comm is not None:
+            self._stage.children = [bench.main for bench in self.benches.values()]
+        super().close()
+
+    def _show_kind(self, _: Any = None) -> None:
+        for kind, bench in self.benches.items():
+            for part in bench.sidebar:
+                set_visible(part, kind == self.kind.value)
+        # bqplot cannot lay out a figure that is hidden, so the others are taken off the page.
+        self._stage.children = [self.benches[self.kind.value].main]
+
+    def _offer_option(self, _: Any) -> None:
+        if isinstance(error := self.runner.exception, Undecided):
+            self.slots.get(error.doubt.role, error.slot).offer([error.doubt])

@@ -1,0 +1,69 @@
+"""Small files of each kind, made on demand, to try the reader and the workbench on."""
+
+import io
+import zipfile
+from functools import cache
+
+import numpy as np
+
+from robomp_lab.data._checks import choice
+from robomp_lab.data.corruptions import corrupt, corrupt_each
+from robomp_lab.data.dictionaries import dct
+from robomp_lab.data.files.source import Upload
+from robomp_lab.data.files.writers import image_bytes, table_bytes
+
+
+@cache
+def example_file(name: str) -> Upload:
+    """Return a simulated file, laid out as the reader expects one.
+
+    Parameters
+    ----------
+    name : {"sensors.csv", "speckled.png", "faces.zip", "covered-faces.zip"}
+        Two signals with spikes and a gap; a photograph with impulses; faces under simulated
+        light in a folder for each person; and more of them, partly covered.
+
+    Returns
+    -------
+    Upload
+    """
+    makers = {
+        "sensors.csv": _sensors,
+        "speckled.png": _speckled,
+        "faces.zip": lambda: _faces((1, 2), 0.0),
+        "covered-faces.zip": lambda: _faces((3,), 0.3),
+    }
+    return Upload(name, makers[choice("name", name, makers)]())
+
+
+def _sensors() -> bytes:
+    rng, m = np.random.default_rng(3), 256
+    columns = {}
+    for name, code in {
+        "north": {0: 12, 5: 9, 14: -6, 27: 4, 41: 2.5},
+        "south": {0: -8, 3: 10, 9: 5, 22: -4, 33: 3},
+    }.items():
+        signal = dct(m, m)[:, list(code)] @ list(code.values()) + rng.normal(0, 0.05, m)
+        signal[rng.choice(m, 30, replace=False)] += rng.uniform(2, 6, 30)
+        columns[name] = signal.round(3)
+    columns["north"][150:158] = np.nan
+    return table_bytes(columns)
+
+
+def _speckled() -> bytes:
+    from robomp_lab.data.photos import load_photo
+
+    photo = load_photo()[80:208, 180:308]
+    grainy = (photo + np.random.default_rng(0).normal(0, 6, photo.shape)).round().clip(0, 255)
+    return image_bytes(corrupt(grainy.astype(np.uint8), "salt_pepper", 0.12)[0])
+
+
+def _faces(subsets: tuple[int, ...], covered: float) -> bytes:
+    from robomp_lab.data.datasets import simulated_faces
+
+    faces = simulated_faces(n_people=6).lit_by(*subsets)
+    images, _ = corrupt_each(faces.images, "salt_pepper_block", covered)
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for number, (image, label) in enumerate(zip(images, faces.labels, strict=True)):
+            archive.writestr(zipfile.ZipInfo(f"person {label}/{number}.png"), image_bytes(image))
+    return stream.getvalue()

@@ -1,0 +1,214 @@
+"""The workbench, driven from Python."""
+
+import io
+import runpy
+import zipfile
+from dataclasses import replace
+
+import ipywidgets
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from sklearn.linear_model import orthogonal_mp
+
+from robomp_lab.dashboards.workbench import Workbench
+from robomp_lab.data.dictionaries import dct, gaussian
+from robomp_lab.data.files import Upload, example_file, limits, read_image
+from robomp_lab.data.files.writers import array_bytes, image_bytes
+from robomp_lab.widgets import FileDrop
+from robomp_lab.widgets.view import descendants
+
+D = gaussian(30, 50, seed=2)
+Y = D[:, [4, 9]] @ [3.0, -2.0] + np.isin(np.arange(30), [3, 17]) * 1.5
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def bench():
+    workbench = Workbench(link="")
+    yield workbench
+    workbench.close()
+
+
+def npy(array):
+    return array_bytes({"array": array}, ".npy")
+
+
+def own_files(bench):
+    return bench.downloads(bench.state, bench.wait())
+
+
+def table(bench, name):
+    return pd.read_csv(io.BytesIO(own_files(bench)[name]))
+
+
+def page_text(bench):
+    return " ".join(w.value for w in descendants(bench) if isinstance(w, ipywidgets.HTML))
+
+
+def check_script(bench, folder, monkeypatch):
+    """Run the downloaded script beside the uploaded files."""
+    for slot in bench.slots.values():
+        if file := slot.drop.value:
+            (folder / file.name).write_bytes(file.data)
+    (folder / "repeat.py").write_text(own_files(bench)["repeat.py"], encoding="utf-8")
+    monkeypatch.chdir(folder)
+    results = runpy.run_path("repeat.py")["results"]
+    expected = bench.numbers(bench.state, bench.result)
+    assert list(results) == list(expected)
+    for label, values in expected.items():
+        if values.dtype.kind == "U":
+            np.testing.assert_array_equal(results[label], values)
+        else:
+            np.testing.assert_allclose(results[label], values, atol=1e-6)
+
+
+def test_it_opens_on_an_example_in_which_robustness_matters(bench):
+    scores = bench.benches["signal"].scores.scores
+    assert scores["Tukey"]["Median residual"] < 0.2 * scores["OMP"]["Median residual"]
+    assert {0, 5, 14, 27, 41} <= set(
+        table(bench, "tukey-coefficients.csv").query("north != 0").atom
+    )
+    assert table(bench, "tukey-reconstruction.csv").north.notna().all()
+    assert own_files(bench)["sensors.csv"] == example_file("sensors.csv").data
+
+
+def test_own_dictionary_and_signal(bench, tmp_path, monkeypatch):
+    bench.slots["dictionary"].drop.load('it\'s\n"D".npy', npy(D))
+    assert "Now add signals of 30 samples" in bench.runner.error
+    bench.slots["signal"].drop.load("../../y.npy", npy(Y))
+    bench.set(sparsity=2)
+    expected = orthogonal_mp(D, Y, n_nonzero_coefs=2)
+    np.testing.assert_allclose(table(bench, "omp-coefficients.csv").coefficient, expected)
+    assert table(bench, "tukey-outliers.csv")["sample"].tolist() == [3, 17]
+    assert "Tukey finds 2 outliers</b>, marked by crosses: samples 3 and 17" in page_text(bench)
+    bench.slots["dictionary"].drop.load("it's D.npy", npy(D))
+    bench.set(methods=["lasso", "huber"], free=True)
+    check_script(bench, tmp_path, monkeypatch)
+
+
+def test_menus_settle_what_is_ambiguous(bench, tmp_path, monkeypatch):
+    signal, dictionary = bench.slots["signal"], bench.slots["dictionary"]
+    signal.drop.load("data.npz", array_bytes({"before": Y, "after": 2 * Y}, ".npz"))
+    assert "set “Variable or sheet” under the signals to 'before' or 'after'" in bench.runner.error
+    signal.menus["variable"].value = "after"
+    dictionary.drop.load("D.npy", npy(D.T))
+    assert "“Orientation” under the dictionary" in bench.runner.error
+    dictionary.menus["orientation"].value = "rows"
+    np.testing.assert_array_equal(bench.wait().result.signals.values, [2 * Y])
+    check_script(bench, tmp_path, monkeypatch)
+    signal.drop.load("y.npy", npy(Y))
+    assert (signal.menus, bench.runner.error) == ({}, "")
+
+
+def test_a_long_signal_is_coded_in_windows_and_joined_again(bench, tmp_path, monkeypatch):
+    clean = np.tile(dct(64, 64)[:, 5], 4)[:230]
+    bench.slots["signal"].drop.load("long.npy", npy(clean + 0.5 * (np.arange(230) == 200)))
+    bench.set(window=64, sparsity=2)
+    np.testing.assert_allclose(
+        table(bench, "tukey-reconstruction.csv").reconstruction, clean, atol=1e-5
+    )
+    assert table(bench, "tukey-outliers.csv")["sample"].tolist() == [200]
+    check_script(bench, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize("algebra", ["complex", "quaternion"])
+def test_other_algebras(bench, algebra, tmp_path, monkeypatch):
+    atoms = gaussian(12, 8, seed=0, algebra=algebra)
+    signal = 2 * atoms[:, 3]
+    signal[5] = np.nan
+    bench.slots["dictionary"].drop.load("D.npy", npy(atoms))
+    bench.slots["signal"].drop.load("y.npy", npy(signal))
+    assert table(bench, "tukey-coefficients.csv").iloc[3, 1] == pytest.approx(2)
+    assert f"1 {algebra} signal of 12 samples" in page_text(bench)
+    check_script(bench, tmp_path, monkeypatch)
+
+
+def test_an_image_comes_back_at_its_depth(bench, tmp_path, monkeypatch):
+    clean = np.tile(np.linspace(9000, 50000, 300).astype(np.uint16), (12, 1))
+    scratch = np.zeros(clean.shape, np.uint8)
+    scratch[:, 150] = 255
+    bench.slots["image"].drop.load("scan.tif", image_bytes(clean * (scratch == 0), ".tif"))
+    bench.slots["mask"].drop.load("mask.png", image_bytes(scratch))
+    bench.set(data="image", side=256, sigma=2)
+    mended = read_image(Upload("out", own_files(bench)["auto-denoised.png"])).pixels
+    assert (mended.dtype, mended.shape) == (np.uint16, (12, 256))
+    assert np.abs(mended.astype(int) - clean[:, 22:278]).max() < 1500
+    assert "Only its centre, 12 x 256, is used" in page_text(bench)
+    check_script(bench, tmp_path, monkeypatch)
+    bench.slots["mask"].drop.load("mask.png", image_bytes(scratch.T))
+    assert "the mask is 300 x 12, but the image is 12 x 300" in bench.runner.error
+
+
+def renamed_faces():
+    source = zipfile.ZipFile(io.BytesIO(example_file("faces.zip").data))
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for name in source.namelist():
+            new = name.replace("person 1", MARKUP).replace("person 2", "=1+1")
+            archive.writestr(new, source.read(name))
+    return stream.getvalue()
+
+
+def test_labelled_images_are_split_and_their_names_stay_text(bench, tmp_path, monkeypatch):
+    bench.slots["training"].drop.load("people.zip", renamed_faces())
+    bench.set(data="labelled", cover=0.3)
+    predictions = table(bench, "tukey-predictions.csv")
+    assert len(predictions) == 54
+    assert (predictions.predicted == predictions.label).mean() > 0.9
+    assert {MARKUP, "'=1+1"} < set(predictions.predicted)
+    assert "&lt;img" in page_text(bench)
+    assert "<img" not in page_text(bench)
+    check_script(bench, tmp_path, monkeypatch)
+
+    face = zipfile.ZipFile(io.BytesIO(example_file("covered-faces.zip").data)).read(
+        "person 3/24.png"
+    )
+    Image.open(io.BytesIO(face)).save(stream := io.BytesIO(), "TIFF")
+    bench.slots["test"].drop.load("who.tif", stream.getvalue())
+    bench.set(cover=0)
+    assert table(bench, "tukey-predictions.csv").predicted.tolist() == ["person 3"]
+
+
+def test_names_of_files_and_columns_stay_text(bench):
+    frame = pd.DataFrame({MARKUP: Y, "=cmd": np.where(Y > 1, np.nan, Y)})
+    bench.slots["signal"].drop.load(f"{MARKUP}.csv", frame.to_csv().encode())
+    assert list(table(bench, "tukey-weights.csv")) == ["sample", MARKUP, "'=cmd"]
+    bench.slots["dictionary"].drop.load(f"{MARKUP}.csv", f"1\n2\n{MARKUP}\n4\n5".encode())
+    assert MARKUP in bench.runner.error
+    assert "<img" not in page_text(bench)
+
+
+def test_too_much_work_is_refused_and_the_next_request_runs(bench, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(limits, "MAX_REQUEST_PRODUCTS", 100_000)
+        bench.run()
+        assert "2 signals x 256 samples x 256 atoms is more than the limit" in bench.runner.error
+    with monkeypatch.context() as patch:
+        patch.setattr(limits, "MAX_UNINTERRUPTED_VALUES", 1000)
+        bench.set(methods=["l1-l1"])
+        assert "is limited here to 1,000 samples x atoms" in bench.runner.error
+    with monkeypatch.context() as patch:
+        patch.setattr(limits, "MAX_REQUEST_SECONDS", 0)
+        bench.set(data="labelled", classifiers=["kns"])
+        assert "of processor time here, and the limit is 0 s" in bench.runner.error
+    bench.reset()
+    assert bench.wait().result.reports
+
+
+def test_the_kernel_enforces_the_size_whatever_the_page_claims(monkeypatch):
+    monkeypatch.setattr(limits, "UPLOAD", replace(limits.UPLOAD, file_bytes=10))
+    drop = FileDrop()
+
+    def send(data, size, offset=0):
+        message = {"id": 1, "name": "y.csv", "size": size, "offset": offset, "unreadable": False}
+        drop._zone._handle_custom_msg(message, [memoryview(data)])
+
+    send(b"1\n" * 6, size=4)
+    assert (drop.value, "the limit is" in drop.error) == (None, True)
+    send(b"2\n", size=4, offset=2)
+    assert "was interrupted" in drop.error
+    send(b"1\n", size=4)
+    send(b"2\n", size=4, offset=2)
+    assert (drop.value, drop.error) == (Upload("y.csv", b"1\n2\n"), "")
+    drop.close()

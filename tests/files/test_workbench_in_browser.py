@@ -1,0 +1,150 @@
+"""The workbench with real uploads and downloads."""
+
+import runpy
+import shutil
+import zipfile
+
+import numpy as np
+import pandas as pd
+import scipy.io
+from PIL import Image
+from playwright.sync_api import expect
+
+from robomp_lab.cli.server.config import MAX_MESSAGE_BYTES
+from robomp_lab.data.corruptions import corrupt
+from robomp_lab.data.datasets import simulated_faces
+from robomp_lab.data.dictionaries import gaussian
+from robomp_lab.data.photos import load_photo
+from robomp_lab.imaging import psnr
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def zone(tab, label):
+    return tab.page.locator(".robomp-drop:visible").filter(has_text=label).first
+
+
+def upload(tab, label, path):
+    with tab.page.expect_file_chooser() as chooser:
+        zone(tab, label).click()
+    chooser.value.set_files(path)
+
+
+def says(tab, text):
+    expect(tab.page.get_by_text(text).first).to_be_visible()
+    tab.settle()
+
+
+def download_everything(tab, folder):
+    tab.page.get_by_role("button", name="Download").click()
+    with tab.page.expect_download() as download:
+        tab.page.get_by_role("link", name="Everything (zip)").click()
+    zipfile.ZipFile(download.value.path()).extractall(folder)
+    tab.page.get_by_role("button", name="Download").click()
+    return runpy.run_path(folder / "repeat.py")["results"]
+
+
+def test_signals_from_upload_to_download(open_voila, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    D = gaussian(80, 20_000, seed=0)  # 12.8 MB, so it travels in several pieces
+    y = D[:, [7, 900]] @ [6.0, -4.0] + np.isin(np.arange(80), [3, 40, 41]) * 2.0
+    y[10] = np.nan
+    scipy.io.savemat("atoms.mat", {"D": D, "spare": D[:, :5]})
+    pd.Series(y, name=MARKUP).to_csv("y.csv", sep=";", decimal=",", encoding="utf-16")
+    with open("huge.csv", "wb") as huge:
+        huge.truncate(MAX_MESSAGE_BYTES + 1)
+
+    tab = open_voila("workbench")
+    says(tab, "sensors.csv (an example): 2 signals of 256 samples")
+    tab.screenshot("workbench-example")
+    upload(tab, "Signals", "huge.csv")
+    says(tab, "the limit is 100 MB")
+    upload(tab, "Signals", "y.csv")
+    says(tab, "y.csv: 1 value missing and hidden from the fit, at index 10")
+    expect(tab.page.get_by_text("the limit is 100 MB")).to_have_count(0)
+    upload(tab, "Dictionary", "atoms.mat")
+    says(tab, "atoms.mat has several variables")
+    tab.screenshot("workbench-ambiguous")
+    tab.page.get_by_label("Variable or sheet").select_option(label="D")
+    says(tab, "20,000 atoms of 80 samples")
+    says(tab, "marked by crosses: samples 3 and 40 to 41")
+    expect(tab.page.get_by_text(MARKUP, exact=True)).to_be_visible()
+    tab.screenshot("workbench-signals")
+
+    results = download_everything(tab, tmp_path)
+    coef = pd.read_csv("tukey-coefficients.csv").coefficient
+    np.testing.assert_allclose(coef[[7, 900]], [6, -4], atol=1e-4)
+    np.testing.assert_allclose(results["Tukey"][0], coef, atol=1e-5)
+    weights = pd.read_csv("tukey-weights.csv").weight
+    assert np.flatnonzero(weights < 0.5).tolist() == [3, 10, 40, 41]
+    fitted = pd.read_csv("tukey-reconstruction.csv").reconstruction
+    np.testing.assert_allclose(fitted, D @ coef, atol=1e-9)
+
+
+def test_an_image_and_labelled_images_from_upload_to_download(open_voila, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    clean = load_photo("astronaut", colour=True)[70:134, 180:270]
+    Image.fromarray(corrupt(clean, "salt_pepper", 0.1)[0]).save("photo.png")
+    faces = simulated_faces(n_people=3).lit_by(1, 2)
+    for number, (image, label) in enumerate(zip(faces.images, faces.labels, strict=True)):
+        (folder := tmp_path / "people" / ["Ann", "Bob", "Zoë"][label - 1]).mkdir(
+            parents=True, exist_ok=True
+        )
+        Image.fromarray(image).save(folder / f"{number}.pgm")
+    shutil.make_archive("people", "zip", "people")
+
+    tab = open_voila("workbench", theme="dark")
+    dropped = tab.page.evaluate_handle(
+        """bytes => {
+          const transfer = new DataTransfer();
+          transfer.items.add(new File([Uint8Array.from(bytes)], "photo.png"));
+          return transfer;
+        }""",
+        list((tmp_path / "photo.png").read_bytes()),
+    )
+    tab.page.get_by_role("button", name="Image", exact=True).click()
+    zone(tab, "Image").dispatch_event("drop", {"dataTransfer": dropped})
+    says(tab, "photo.png: 64 x 90 pixels, colour, uint8")
+    pictures = tab.page.locator(".robomp-picture canvas")
+    expect(pictures).to_have_count(8)
+    before = pictures.nth(4).evaluate("canvas => canvas.toDataURL()")
+    pictures.first.click(position={"x": 10, "y": 10})
+    tab.page.wait_for_function(
+        "old => document.querySelectorAll('.robomp-picture canvas')[4].toDataURL() != old",
+        arg=before,
+    )
+    tab.settle()
+    tab.screenshot("workbench-image")
+    results = download_everything(tab, tmp_path)
+    mended = np.array(Image.open("auto-denoised.png"))
+    assert psnr(clean, mended) > 30
+    assert np.abs(results["Auto"].astype(int) - mended).max() <= 1
+
+    tab.page.get_by_role("button", name="Labelled images").click()
+    upload(tab, "Training images", "people.zip")
+    says(tab, "people.zip: 30 images in 3 classes ('Ann', 'Bob' and 'Zoë')")
+    expect(tab.page.locator(".bqplot .tick").get_by_text("Zoë")).to_be_visible()
+    tab.screenshot("workbench-labelled")
+    results = download_everything(tab, tmp_path)
+    predictions = pd.read_csv("tukey-predictions.csv")
+    assert predictions.predicted.tolist() == predictions.label.tolist() == results["Tukey"].tolist()
+
+
+def test_file_drop_in_jupyterlab(open_lab, tmp_path):
+    cell = """
+import ipywidgets
+from robomp_lab.data.files import read_signals
+from robomp_lab.widgets import FileDrop
+
+drop, total = FileDrop("Signal"), ipywidgets.Label()
+describe = lambda file: f"sum {file and read_signals(file).values.sum()}"
+ipywidgets.dlink((drop, "value"), (total, "value"), describe)
+ipywidgets.VBox([drop, total])
+"""
+    np.save(tmp_path / "y.npy", np.ones(600_000))
+    tab = open_lab([cell])
+    upload(tab, "Signal", tmp_path / "y.npy")
+    says(tab, "sum 600000.0")
+    expect(zone(tab, "Signal")).to_contain_text("y.npy (4.8 MB)")
+    tab.page.get_by_title("Remove the file: Signal").click()
+    says(tab, "sum None")
