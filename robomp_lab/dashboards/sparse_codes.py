@@ -1,0 +1,380 @@
+"""Lesson 1: OMP pick by pick, with a student who may overrule any pick."""
+
+import inspect
+from typing import Any, NamedTuple
+
+import ipywidgets as ipw
+import numpy as np
+from traitlets import Any as AnyTrait
+from traitlets import validate
+
+import robomp_lab as rl
+from robomp_lab.core.selection import correlations
+from robomp_lab.dashboards.atom_sums import AtomSums
+from robomp_lab.dashboards.frame import Dashboard, Preset, State
+from robomp_lab.dashboards.settings import Setting
+from robomp_lab.data._checks import whole
+from robomp_lab.data.dictionaries import dct, gaussian
+from robomp_lab.widgets.axes import round_limits
+from robomp_lab.widgets.correlation_plot import CorrelationPlot
+from robomp_lab.widgets.plot import Plot, Series
+from robomp_lab.widgets.question import Question
+from robomp_lab.widgets.redraw import Redraw
+from robomp_lab.widgets.runner import Progress
+from robomp_lab.widgets.stepper import Stepper
+from robomp_lab.widgets.theme import ACCENT, INK, MUTED, styles
+from robomp_lab.widgets.view import View, button, column, html, line, notice, row, section
+
+_ATOMS = {"Waves and clicks": "waves", "Overlapping bumps": "bumps", "Random": "random"}
+_N_ATOMS, _MOST_PICKS = 96, 8
+_EXACT = 1e-9
+
+
+def make_problem(atoms: str, sparsity: int, noise: float, seed: int) -> tuple[np.ndarray, ...]:
+    """Return a dictionary of 96 atoms, a signal of 64 samples and its true code."""
+    rng, t = np.random.default_rng(seed), np.arange(64)
+    if atoms == "waves":
+        D = np.hstack([dct(64, 64)[:, :32], np.eye(64)])
+        waves, clicks = 1 + rng.permutation(16), 32 + rng.permutation(64)
+        support = np.r_[waves[: (sparsity + 1) // 2], clicks[: sparsity // 2]]
+    elif atoms == "bumps":
+        D = np.exp(-0.5 * ((t[:, None] - np.linspace(0, 63, 96)) / 3) ** 2)
+        D /= np.linalg.norm(D, axis=0)
+        support = 42 - 6 * sparsity + np.cumsum(rng.integers(11, 14, sparsity))
+    else:
+        D, support = gaussian(64, 96, seed=seed), rng.permutation(96)[:sparsity]
+    truth = np.zeros(96)
+    truth[support] = rng.uniform(1, 2, sparsity).round(1)
+    if atoms == "waves":
+        truth[:32] *= 2  # a wave spreads over all the samples, so it needs more to be seen
+    return D, D @ truth + noise * rng.standard_normal(64), truth
+
+
+def pursuit(D: np.ndarray, y: np.ndarray, picks: tuple[int, ...]) -> list[rl.Fit]:
+    """Return the fit after 0, 1, ... 8 picks: the given ones first, then greedy ones."""
+    fits = [rl.refit(D, y, picks[:k], method="omp").fit for k in range(len(picks) + 1)]
+    if len(picks) < 8:
+        fits += [s.fit for s in rl.trace(D, y, "omp", 8 - len(picks), fixed=fits[-1].support)]
+    return fits
+
+
+class Game(NamedTuple):
+    """A problem, with the student's fit and OMP's after each number of picks from none."""
+
+    D: np.ndarray
+    y: np.ndarray
+    truth: np.ndarray
+    yours: list[rl.Fit]
+    greedy: list[rl.Fit]
+
+    def after(self, picks: int) -> tuple[rl.Fit, rl.Fit]:
+        """Return both fits; a pursuit that has ended stays as it was."""
+        return self.yours[: picks + 1][-1], self.greedy[: picks + 1][-1]
+
+    def left(self, fit: rl.Fit) -> float:
+        """Return the length of a fit's residual, as a share of the signal's."""
+        return float(np.linalg.norm(fit.residual) / np.linalg.norm(self.y))
+
+
+class _Picks(View):
+    """Holds the atoms that the student has decided on, under a verdict on them."""
+
+    atoms = AnyTrait(())
+
+    @validate("atoms")
+    def _check(self, proposal: Any) -> tuple[int, ...]:
+        atoms = tuple(whole("an atom", atom, 0) for atom in proposal.value)
+        if len(atoms) > _MOST_PICKS or len(set(atoms)) < len(atoms):
+            raise ValueError(f"there may be at most {_MOST_PICKS} picks, all different")
+        if max(atoms, default=0) >= _N_ATOMS:
+            raise ValueError(f"the atoms are numbered from 0 to {_N_ATOMS - 1}")
+        return atoms
+
+
+class SparseCodes(Dashboard):
+    """Build a signal atom by atom, taking the greedy pick or your own, beside OMP.
+
+    Parameters
+    ----------
+    link : str, optional
+        A link to restore.
+    """
+
+    page = "01-sparse-codes"
+    presets = (
+        Preset(
+            "Waves and clicks",
+            "Two waves and two clicks. One atom is in; the tallest stem is the next. Four greedy "
+            "picks leave nothing.",
+        ),
+        Preset(
+            "A wrong pick",
+            "Atom 20 has nothing to do with the signal. It costs one more pick, and the last refit "
+            "takes its coefficient back to 0.",
+            picks=(20,),
+            step=-1,
+        ),
+        Preset(
+            "Beat greed",
+            "Two bumps, and the tallest stem lies between them. OMP never recovers from taking "
+            "it. Can you do better with two picks?",
+            atoms="bumps",
+            sparsity=2,
+            seed=6,
+            step=0,
+            reveal=False,
+        ),
+        Preset(
+            "Random atoms",
+            "The signal looks like noise and so does every atom, yet greed finds all four: atoms "
+            "need only be unlike one another.",
+            atoms="random",
+        ),
+        Preset(
+            "When to stop",
+            "With noise the residual never vanishes. After four picks no stem stands out, and "
+            "further picks only copy the noise.",
+            noise=0.1,
+            step=4,
+        ),
+    )
+
+    def __init__(self, *, link: str | None = None) -> None:
+        self.atoms = ipw.Dropdown(description="Atoms", options=list(_ATOMS.items()))
+        self.sparsity = ipw.IntSlider(4, min=1, max=6, description="True atoms")
+        self.noise = ipw.FloatSlider(0, min=0, max=0.3, step=0.01, description="Noise")
+        self.redraw = Redraw("Another signal", 4)
+        self.reveal = ipw.Checkbox(True, description="Mark the true atoms", indent=False)
+        self.verdict = html()
+        self.picks = _Picks([self.verdict])
+        self.stepper = Stepper(value=1)
+        self.signal = Plot("Signal", "Sample", "Value", height=200)
+        self.residual = Plot("Residual", "Sample", "Value", height=200)
+        self.correlations = CorrelationPlot(title="Click your next atom", height=215)
+        self.progress = Plot("Residual left", "Picks", "% of the signal", height=215)
+        self.sums = AtomSums(_MOST_PICKS)
+        self.correlations.observe(self._clicked, "value")
+        self.correlations.observe(self._pointed, "pointed")
+        for control in (self.atoms, self.sparsity, self.redraw):
+            control.observe(self._forget, "value")
+        moves = line(
+            button("Greedy pick", self.stepper.next),
+            button("Undo", self.undo),
+            button("Start again", self.restart),
+            wrap=True,
+        )
+        super().__init__(
+            {
+                "atoms": self.atoms,
+                "sparsity": self.sparsity,
+                "noise": self.noise,
+                "seed": Setting(self.redraw, label="Another signal"),
+                "picks": Setting(self.picks, "atoms"),
+                "step": Setting(self.stepper, recompute=False),
+                "reveal": Setting(self.reveal, recompute=False),
+            },
+            sidebar=[
+                section("Signal", self.atoms, self.sparsity, self.noise, self.reveal, self.redraw),
+                section("Your turn", moves, self.picks),
+            ],
+            main=[
+                row(self.signal, self.residual),
+                row(self.correlations, self.progress, widths=(2.4, 1)),
+                self.sums,
+                self.stepper,
+            ],
+            link=link,
+        )
+
+    def pick(self, atom: int) -> None:
+        """Take `atom` next, as a click on its stem does, in place of any later picks."""
+        taken = self._taken()
+        if atom in taken:
+            self.verdict.value = notice(f"Atom {atom} is in use already. Choose another.")
+        elif len(taken) == _MOST_PICKS:
+            self.verdict.value = notice(f"{_MOST_PICKS} picks are the most. Undo one first.")
+        else:
+            self.set(picks=(*taken, atom), step=len(taken) + 1)
+
+    def undo(self) -> None:
+        """Take back the last pick on show."""
+        kept = self._taken()[:-1]
+        self.set(picks=self.picks.atoms[: len(kept)], step=len(kept))
+
+    def restart(self) -> None:
+        """Take back every pick."""
+        self.set(picks=(), step=0)
+
+    def compute(self, state: State, progress: Progress) -> Game:
+        """Run both pursuits to their end."""
+        D, y, truth = make_problem(state.atoms, state.sparsity, state.noise, state.seed)
+        return Game(D, y, truth, pursuit(D, y, state.picks), pursuit(D, y, ()))
+
+    def show(self, state: State, result: Game) -> None:
+        """Draw both pursuits after the number of picks that the stepper is on."""
+        later = (f"Pick {k}: atom {fit.support[-1]}" for k, fit in enumerate(result.yours[1:], 1))
+        self.stepper.show(["Before the first pick", *later])
+        yours, greedy = result.after(self.stepper.index)
+        t, y = np.arange(len(result.y)), result.y
+        self.signal.draw(
+            Series(t, y, "signal", colour=MUTED, width=5, opacity=0.55),
+            Series(t, y - yours.residual, "your atoms, summed", colour=ACCENT),
+            y_limits=_span(y),
+        )
+        scores = correlations(result.D, yours.residual) * (result.left(yours) > _EXACT)
+        self.correlations.show(
+            scores,
+            result.truth if state.reveal else None,
+            support=yours.support,
+            top=1.08 * correlations(result.D, y).max(),
+        )
+        self._show_residual(result)
+        self._show_progress(result)
+        self.sums.show(result.D, y, {"You": yours, "omp": greedy})
+        self.verdict.value = _verdict(result, yours, greedy)
+
+    def numbers(self, state: State, result: Game) -> dict[str, float]:
+        """Return the share of the signal that each pursuit has left."""
+        fits = result.after(self.stepper.index)
+        return {name: result.left(fit) for name, fit in zip(("You", "OMP"), fits, strict=True)}
+
+    def script(self, state: State) -> str:
+        """Return a script that makes the same picks."""
+        problem = f"{state.atoms!r}, {state.sparsity}, {state.noise}, seed={state.seed}"
+        return (
+            "import numpy as np\n\nimport robomp_lab as rl\n"
+            "from robomp_lab.data.dictionaries import dct, gaussian\n\n\n"
+            f"{inspect.getsource(make_problem)}\n\n{inspect.getsource(pursuit)}\n\n"
+            f"D, y, truth = make_problem({problem})\nresults = {{}}\n"
+            f'for name, picks in {{"You": {state.picks}, "OMP": ()}}.items():\n'
+            f"    fit = pursuit(D, y, picks)[:{self.stepper.index + 1}][-1]\n"
+            "    results[name] = np.linalg.norm(fit.residual) / np.linalg.norm(y)\n"
+            "print(results)\n"
+        )
+
+    def _taken(self) -> list[int]:
+        """Return the atoms on show, even if a quick hand is ahead of the background work."""
+        self.runner.wait()
+        return self.result.after(self.stepper.index)[0].support.tolist()
+
+    def _clicked(self, change: Any) -> None:
+        if change.new is not None:
+            self.correlations.value = None
+            self.runner.wait()
+            with self.runner.guard():
+                self.pick(change.new)
+
+    def _pointed(self, _: Any) -> None:
+        with self.runner.guard():
+            self._show_residual(self.result)
+
+    def _forget(self, _: Any) -> None:
+        self.picks.atoms = ()
+
+    def _show_residual(self, game: Game) -> None:
+        """Lay over the residual the atom under the pointer, or else the greedy one."""
+        r, pointed = game.after(self.stepper.index)[0].residual, self.correlations.pointed
+        t = np.arange(len(r))
+        shares = [
+            Series(t, game.D[:, j] * (game.D[:, j] @ r), f"atom {j}", colour=INK, dash="dashed")
+            for j in (self.correlations.picked if pointed is None else [pointed])
+        ]
+        left = Series(t, r, "what is left", colour=ACCENT, width=5, opacity=0.45)
+        self.residual.draw(left, *shares, y_limits=_span(game.y))
+
+    def _show_progress(self, game: Game) -> None:
+        paths = (game.yours[: self.stepper.index + 1], game.greedy)
+        curves = [
+            Series.of(
+                look, range(len(fits)), [100 * game.left(f) for f in fits], marker=look.marker
+            )
+            for look, fits in zip(styles(["You", "omp"]), paths, strict=True)
+        ]
+        self.progress.draw(
+            *curves[::-1], legend=curves, x_limits=(-0.3, _MOST_PICKS + 0.3), y_limits=(0, 104)
+        )
+
+
+def _span(y: np.ndarray) -> tuple[float, float]:
+    """Return limits for the signal and its residuals alike, so that shrinking shows."""
+    return round_limits(np.r_[1.05 * y, -0.4 * np.abs(y).max(), 0.9])
+
+
+def _verdict(game: Game, yours: rl.Fit, greedy: rl.Fit) -> str:
+    mine, par, count = game.left(yours), game.left(greedy), len(yours.support)
+    if not count:
+        return notice("Point at a stem to see its atom, and click to take it.")
+    picks = f"{count} pick{'s' * (count > 1)}"
+    if mine < _EXACT:
+        needed = len(game.greedy) - 1
+        if game.left(game.greedy[-1]) >= _EXACT:
+            return notice(f"Exact after {picks}, which OMP is not after {needed}. You win.", "good")
+        return notice(f"Exact after {picks}. OMP needs {needed}.", "good")
+    if set(yours.support) == set(greedy.support):
+        return notice(f"Level with OMP: {mine:.0%} is left after {picks}. Click any stem to go on.")
+    score = f"{mine:.1%} is left after {picks}, against {par:.1%}."
+    return notice(f"Ahead of OMP: {score}", "good") if mine < par else notice(f"Behind: {score}")
+
+
+def prediction() -> Question:
+    """Ask whether greed is always right, before the dashboard shows that it is not."""
+    return Question(
+        "A signal is the exact sum of two atoms, with no noise. You take the one atom in the "
+        "dictionary that resembles it most. Must that be one of the two?",
+        "No: a third atom may resemble the sum more",
+        "If the two atoms are alike, one that lies between them matches both at once. The preset "
+        "**Beat greed** is such a case. When all atoms are very unlike one another it cannot "
+        "happen, and the other presets show greed at its best.",
+        choices=[
+            "Yes: the one with the larger coefficient",
+            "Yes, though it may be either",
+            "No: a third atom may resemble the sum more",
+        ],
+        predict=True,
+    )
+
+
+def exercises() -> ipw.Widget:
+    """Return the lesson's exercises."""
+    return column(
+        Question(
+            "A residual has length 5, and its correlation with a unit atom is 3. How long is the "
+            "residual once that atom's share has been subtracted?",
+            4,
+            "The share and what is left are at right angles, so $5^2 = 3^2 + 4^2$. The larger the "
+            "correlation, the less is left: that is why the tallest stem is the greedy pick.",
+            tolerance=0.01,
+        ),
+        Question(
+            "Make a few picks and look at the stems marked **in use**. Why are they all zero?",
+            "Least squares leaves a residual orthogonal to every atom in the fit",
+            "If the residual still resembled an atom in use, changing that atom's coefficient "
+            "would shrink it, so the fit would not be the best. So no atom is wanted twice.",
+            choices={
+                "The plot hides them, so that none is picked twice": "They are computed as the "
+                "others are. Point at one, and see its share of the residual.",
+                "Least squares leaves a residual orthogonal to every atom in the fit": "",
+                "True atoms always end at zero": "Pick a false atom and look at its stem.",
+            },
+        ),
+        Question(
+            "Load **Beat greed** and rebuild the signal exactly with two picks. What is the sum of "
+            "the numbers of your two atoms?",
+            96,
+            "Atoms 42 and 54 sit under the two humps. Neither is the tallest stem at first, and "
+            "after the first pick you are behind OMP. Try their neighbours too: the fit is nearly "
+            "as good, which is why alike atoms are hard to tell apart once there is noise.",
+        ),
+        Question(
+            "Load **When to stop** and step from 4 picks to 8. The residual keeps shrinking. What "
+            "happens to the distance between the code and the true code?",
+            "It grows",
+            "The four true atoms are in already. Each further atom takes a coefficient that should "
+            "be 0, to copy a piece of the noise. A smaller residual is not a better code.",
+            choices={
+                "It shrinks too": "Are the new atoms true ones?",
+                "It stays the same": "The true coefficient of a false atom is 0. Is theirs?",
+                "It grows": "",
+            },
+        ),
+    )
