@@ -53,10 +53,10 @@ check-binder: test-tools ## replay Binder's build of the last commit and open ev
 
 check-lowest: $(VENV)/.uv ## run the core tests on the lowest versions that pyproject.toml allows
 	$(RUN) uv venv --quiet --clear --python $(VENV) $(LOWEST)
-	$(RUN) uv pip install --python $(LOWEST) --resolution lowest-direct -e .
+	$(RUN) uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -e .
 	$(RUN) uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/pins.txt
 	$(RUN) uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/pins.txt -e ".[dev]"
-	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/$(BIN)/python -m pytest $(or $(ARGS),tests/core)
+	$(LOWEST)/$(BIN)/python -m pytest $(or $(ARGS),tests/core)
 
 constraints: $(VENV)/.uv ## bring constraints.txt in line with pyproject.toml (newest: ARGS=--upgrade)
 	$(RUN) uv pip compile --quiet --python $(VENV) --extra dev --no-header --no-annotate \

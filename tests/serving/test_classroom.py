@@ -138,6 +138,22 @@ def test_one_past_the_limit_waits_politely_even_when_all_arrive_at_once(server):
         assert isinstance(join(None), Student)
 
 
+def test_students_who_come_and_go_leave_no_socket_open(server):
+    def open_files():
+        return server.process.num_handles() if psutil.WINDOWS else server.process.num_fds()
+
+    def visit():
+        with Student(server) as student:
+            student.widgets()
+        wait_until(lambda: not server.kernels(), "the kernel to go")
+
+    visit()
+    before = open_files()
+    visit()
+    visit()
+    wait_until(lambda: open_files() <= before, "the sockets to close", patience=20)
+
+
 def test_a_page_outlives_a_short_break_but_not_a_long_one(server):
     with Student(server) as student:
         student.set(slider_and_echo(student)[0], value=7)
@@ -153,6 +169,12 @@ def test_a_page_abandoned_while_it_loads_frees_its_kernel(server):
     with fetch(server.address("slider"), token=TOKEN, stream=True):
         assert server.kernels()
     wait_until(lambda: not server.kernels(), "the kernel to be freed", patience=50)
+
+
+def test_a_page_whose_kernel_dies_at_once_does_not_load_for_ever(server):
+    with fetch(server.address("slider"), token=TOKEN, stream=True) as loading:
+        server.kernels()[0].kill()
+        assert "robomp-lost" in loading.text
 
 
 def test_an_idle_kernel_is_culled_although_its_page_is_open(tmp_path):

@@ -51,7 +51,8 @@ class Classroom(AsyncMappingKernelManager):
         finally:
             self._arriving -= 1
             self._seated.add(kernel_id)
-            self.dismiss(kernel_id, after=FIRST_CONTACT)
+            if kernel_id not in self._sockets:
+                self.dismiss(kernel_id, after=FIRST_CONTACT)
 
     def dismiss(self, kernel_id: str, after: float = 0) -> None:
         """Stop a kernel in `after` seconds, unless its page connects before then."""
@@ -76,6 +77,12 @@ class Classroom(AsyncMappingKernelManager):
         """Cull as usual, but not a kernel whose page is still being made."""
         if kernel_id in self._seated:
             await super().cull_kernel_if_idle(kernel_id)
+
+    def remove_kernel(self, kernel_id: str) -> Any:
+        """Forget a kernel, and close the sockets of a page that left while it was stopping."""
+        if kernel_id in self:
+            self.stop_buffering(kernel_id)
+        return super().remove_kernel(kernel_id)
 
     def _reprieve(self, kernel_id: str) -> None:
         if kernel_id in self._seated and kernel_id in self._dismissals:

@@ -1,6 +1,7 @@
 """The pages and requests that the course server adds to Voila's."""
 
 import asyncio
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -85,20 +86,28 @@ class Home(Page):
 class _Seat:
     """The classroom as one page sees it: Voila does not say which kernel it started."""
 
-    def __init__(self, classroom: Classroom, kernel_id: str) -> None:
+    def __init__(self, classroom: Classroom, kernel_id: str, deadline: asyncio.Timeout) -> None:
         self._classroom = classroom
         self._kernel_id = kernel_id
+        self._deadline = deadline
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._classroom, name)
 
     async def start_kernel(self, **kwargs: Any) -> str:
-        return await self._classroom.start_kernel(
+        await self._classroom.start_kernel(
             kernel_id=self._kernel_id,
             # Thirty kernels would queue for the lock on one history file.
             extra_arguments=["--HistoryManager.enabled=False"],
             **kwargs,
         )
+        self._classroom.add_restart_callback(self._kernel_id, self._give_up, "dead")
+        return self._kernel_id
+
+    def _give_up(self) -> None:
+        """End the page, which Voila would keep loading for ever without its kernel."""
+        with suppress(RuntimeError):  # the page is already complete
+            self._deadline.reschedule(0)
 
 
 class Lesson(Page, TornadoVoilaHandler):
@@ -123,9 +132,10 @@ class Lesson(Page, TornadoVoilaHandler):
             await asyncio.sleep(HANDOVER_SECONDS)
         if classroom.full:
             raise web.HTTPError(503)
-        with classroom.admit() as kernel_id:
-            self._seat = _Seat(classroom, kernel_id)
-            async with asyncio.timeout(RENDER_SECONDS):
+        # A page that is cut short says so itself.
+        with classroom.admit() as kernel_id, suppress(TimeoutError):
+            async with asyncio.timeout(RENDER_SECONDS) as deadline:
+                self._seat = _Seat(classroom, kernel_id, deadline)
                 await TornadoVoilaHandler.get(self, path)
         if self._abandoned:
             classroom.dismiss(kernel_id)

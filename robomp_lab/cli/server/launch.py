@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import webbrowser
+from contextlib import suppress
 
 from robomp_lab.cli.server.network import listen
 from robomp_lab.cli.server.options import DEFAULT_PORT, Options
@@ -16,6 +17,8 @@ from robomp_lab.core import warmup
 # The solver spreads signals over its own threads; a BLAS pool in each kernel only gets in the way.
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 SOLVER_THREADS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "LOKY_MAX_CPU_COUNT")
+FILES_PER_STUDENT = 40  # sockets, at their peak while a page is made
+SPARE_FILES = 256
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
@@ -36,6 +39,7 @@ def serve(options: Options, *, open_browser: bool) -> None:
     """Serve the course until a signal says to stop, and leave no kernel behind."""
     with listen(options.host, options.port, DEFAULT_PORT) as listener:
         prepare()
+        _allow_open_files(SPARE_FILES + FILES_PER_STUDENT * options.max_students)
         os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
         if options.solver_threads:
             os.environ.update(dict.fromkeys(SOLVER_THREADS, str(options.solver_threads)))
@@ -57,7 +61,9 @@ async def _serve(
 
     stopped = _stop_on_signal()
     app = make_app(options, connection_dir)
-    server = HTTPServer(app, max_buffer_size=app.settings["websocket_max_message_size"])
+    server = HTTPServer(
+        app, max_buffer_size=app.settings["websocket_max_message_size"], max_body_size=2**16
+    )
     listener.setblocking(False)
     server.add_socket(listener)
     port = listener.getsockname()[1]
@@ -71,6 +77,19 @@ async def _serve(
         server.stop()
         await server.close_all_connections()
         await app.settings["kernel_manager"].shutdown_all(now=True)
+
+
+def _allow_open_files(wanted: int) -> None:
+    """Raise the limit on open files, whose default (256 on macOS) seats only a few."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if hard != resource.RLIM_INFINITY:
+            wanted = min(wanted, hard)
+        if soft != resource.RLIM_INFINITY and soft < wanted:
+            with suppress(ValueError, OSError):  # macOS has a ceiling below its stated one
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _stop_on_signal() -> asyncio.Event:

@@ -113,7 +113,9 @@
   byId("robomp-lost").lastElementChild.addEventListener("click", () => location.reload());
   addEventListener("DOMContentLoaded", () => {
     if (!document.querySelector(`script[src$="/voila.js"]`)) {
-      tell("The connection broke while this page was loading.");
+      clearInterval(clock);
+      byId("robomp-loading").remove();
+      tell("This page stopped loading. Reload to try again.");
     }
   });
 })();
