@@ -94,8 +94,8 @@ class Correntropy(Dashboard):
         ),
         Preset(
             "Too tight",
-            "A fifth of the samples read zero. With c = 0.5 in place of 2, CauchyMP believes "
-            "those zeros more than the signal, and loses most of the atoms.",
+            "A fifth of the samples read zero. With c = 0.5 in place of 2, CauchyMP rejects "
+            "the signal that it has yet to explain, and loses most of the atoms.",
             noise=_SOFT + Missing(0.2),
             methods=("cauchymp", rl.get_method("cauchymp", c=0.5)),
         ),

@@ -116,10 +116,10 @@ class OneOutlier(Dashboard):
         ),
         Preset(
             "A bad start",
-            "Only three outliers, but together at one end. They tilt the first fit so far that "
+            "Only four outliers, but together at one end. They tilt the first fit so far that "
             "reweighting cannot tell them from the rest.",
             moves=(),
-            outliers=3,
+            outliers=4,
             place="end",
         ),
     )
@@ -294,11 +294,11 @@ def exercises() -> ipw.Widget:
         Question(
             "Load **A bad start**, and try each loss in turn. Which one finds the true line?",
             "MM",
-            "The others all start from least squares, whose residuals do not single out the three "
+            "The others all start from least squares, whose residuals do not single out the four "
             "outliers. MM also tries lines through random pairs of samples, and keeps the one with "
             "the smallest robust scale. Its loss is Tukey's: what differs is where it starts.",
             choices={
-                "Huber": "Its pull is capped, but the three outliers never stop pulling.",
+                "Huber": "Its pull is capped, but the four outliers never stop pulling.",
                 "Cauchy": "Compare its slope with the true 0.40.",
                 "Welsch": "Compare its slope with the true 0.40.",
                 "MM": "",

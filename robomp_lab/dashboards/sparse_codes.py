@@ -260,7 +260,6 @@ class SparseCodes(Dashboard):
     def _clicked(self, change: Any) -> None:
         if change.new is not None:
             self.correlations.value = None
-            self.runner.wait()
             with self.runner.guard():
                 self.pick(change.new)
 
@@ -362,8 +361,8 @@ def exercises() -> ipw.Widget:
             "the numbers of your two atoms?",
             96,
             "Atoms 42 and 54 sit under the two humps. Neither is the tallest stem at first, and "
-            "after the first pick you are behind OMP. Try their neighbours too: the fit is nearly "
-            "as good, which is why alike atoms are hard to tell apart once there is noise.",
+            "after the first pick you are behind OMP. You need not be exact to win: 42 and 55 "
+            "leave less than all eight of OMP's picks.",
         ),
         Question(
             "Load **When to stop** and step from 4 picks to 8. The residual keeps shrinking. What "

@@ -112,12 +112,12 @@ class CorrelationPlot(Plot):
         used = np.array([_atom("support", atom, len(scores)) for atom in np.ravel(support)], int)
         self._true = None if truth is None else vector("truth", truth, len(scores)) != 0
         free = np.where(np.isin(np.arange(len(scores)), used), 0, scores)
-        largest = free.argmax(keepdims=True) if free.any() else np.empty(0, int)
+        largest = np.array([free.argmax()]) if free.any() else np.empty(0, int)
         self.picked = step.picked if step else largest
         self._scores, self._used, self._colour = scores, used, colour
         self._top = round_up(max(1.08 * scores.max(initial=0), top or 0))
         for trait in ("value", "pointed"):
-            if (getattr(self, trait) or -1) >= len(scores):
+            if (atom := getattr(self, trait)) is not None and atom >= len(scores):
                 setattr(self, trait, None)
         self._redraw()
         return self

@@ -109,8 +109,10 @@ class LossCurves(View):
             points = []
             for style, spots, bad in dots:
                 spots[1] = spots[1].clip(*limits)
-                looks = {"colour": style.colour, "marker": style.marker, "opacity": 0.6}
-                points.append(Series.points(*spots[:, ~bad], **looks))
+                x, y = spots[:, ~bad]
+                points.append(
+                    Series.points(x, y, colour=style.colour, marker=style.marker, opacity=0.6)
+                )
                 crosses.append(spots[:, bad])
             wild = Series.points(*np.hstack(crosses), colour=INK, marker="cross", size=50)
             # The three share one legend on the page, though each file needs its own.

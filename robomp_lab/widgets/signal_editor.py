@@ -73,10 +73,14 @@ class SignalEditor(Plot):
             raise ValueError(f"limits must be a finite (low, high) with low < high; got {limits!r}")
         super().__init__(title, "Sample", "Value", height=height)
         self._given_limits = limits
-        actions = {"move": self._dragged, "nudge": self._nudged, "restore": self.restore}
+        actions: dict[str, Any] = {
+            "move": self._dragged,
+            "nudge": self._nudged,
+            "restore": self.restore,
+        }
         self._handles = handles.Handles(self, "Sample", _HINT, actions)
         footer = line(grow(html(_HINT, "robomp-note")), button("Put all back", self.clear))
-        self.children = [*self.children, footer]
+        self.children: tuple[Any, ...] = (*self.children, footer)
         self.show(np.sin(np.linspace(0, 2 * np.pi, 32)) if y is None else y)
         self.value = value
 
