@@ -62,7 +62,7 @@ def corrupt(
         ``"salt_pepper"`` and ``"random_valued"`` scatter the first two over the whole image.
         ``"random_pixels"`` scatters values that are uniform up to this image's own maximum.
     rate : float in [0, 1]
-        The share of pixels. A block is the near-square rectangle closest to that area.
+        The share of pixels. A block is the square closest to that area, cut to fit the image.
     seed : int, SeedSequence or Generator
     peak : float, optional
         The value of white. By default 255 for uint8 and 65535 for uint16; otherwise the first
@@ -157,9 +157,8 @@ def _check(stack: NDArray, kind: str, rate: float, peak: float | None) -> None:
 
 
 def _block_size(shape: tuple[int, ...], rate: float) -> tuple[int, int]:
-    # 0x0, 1x0, 1x1, 2x1, 2x2, ... each holds the one before, and the last is the whole image.
-    steps = np.arange(2 * max(shape) + 1)
-    rows, columns = np.minimum((steps + 1) // 2, shape[0]), np.minimum(steps // 2, shape[1])
+    sides = np.arange(max(shape) + 1)
+    rows, columns = np.minimum(sides, shape[0]), np.minimum(sides, shape[1])
     best = np.argmin(np.abs(rows * columns - rate * shape[0] * shape[1]))
     return int(rows[best]), int(columns[best])
 
@@ -185,7 +184,7 @@ def _fitted_picture(
         planes = planes[..., :3].mean(axis=2, keepdims=True)
     resized = np.dstack(
         [
-            Image.fromarray(plane).resize((columns, rows), Image.Resampling.BILINEAR)
+            np.asarray(Image.fromarray(plane).resize((columns, rows), Image.Resampling.BILINEAR))
             for plane in np.moveaxis(planes, 2, 0)
         ]
     )

@@ -66,10 +66,12 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    method : str or Method, default="tukey"
+    method : str or Method, default="cmp"
         The pursuit. It also chooses the class score: Loza's RSRC for the M-estimators, CMPC for
         ``"cmp"``, Zhang's NOK classifier for ``"kns"`` and ``"inok"``, CauchyMPC for
         ``"cauchymp"``, l1 SRC for ``"lasso"``, and WOMPC for ``"omp"`` with a ``feature_weight``.
+        ``"tukey"`` withstands more occlusion than the default, but fails on images that are
+        mostly plain background, such as digits.
     sparsity : int, optional
         The most training samples in one code. By default 5, or half the features if that is
         less, and no bound for ``"lasso"`` and ``"l1-l1"``.
@@ -107,7 +109,7 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
 
     def __init__(
         self,
-        method: str | Method = "tukey",
+        method: str | Method = "cmp",
         sparsity: int | None = None,
         scheme: str = "per_class",
         *,
@@ -138,7 +140,8 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         self.class_score_ = self.class_score or own_score(self._method, self.scheme)
         self.classes_, class_of = np.unique(labels, return_inverse=True)
         self._members = [np.flatnonzero(class_of == k) for k in range(len(self.classes_))]
-        self._pursuits = self._members if self.scheme == "per_class" else [slice(None)]
+        # A slice, because indexing by an array would copy a large dictionary at every call.
+        self._pursuits: Any = self._members if self.scheme == "per_class" else [slice(None)]
         norms = np.linalg.norm(samples, axis=1)
         self._norms = np.where(norms > 0, norms, 1.0)
         self.components_ = samples / self._norms[:, None]

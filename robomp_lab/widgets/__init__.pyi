@@ -1,4 +1,5 @@
 from .atom_gallery import AtomGallery as AtomGallery
+from .class_residual_bars import ClassResidualBars as ClassResidualBars
 from .correlation_plot import CorrelationPlot as CorrelationPlot
 from .estimator_picker import EstimatorPicker as EstimatorPicker
 from .file_drop import FileDrop as FileDrop
@@ -6,6 +7,7 @@ from .image_panels import ImagePanels as ImagePanels
 from .image_panels import Panel as Panel
 from .loss_curves import LossCurves as LossCurves
 from .noise_sliders import NoiseSliders as NoiseSliders
+from .occlusion_brush import OcclusionBrush as OcclusionBrush
 from .phase_diagram import PhaseDiagram as PhaseDiagram
 from .plot import Plot as Plot
 from .problem_controls import ProblemControls as ProblemControls

@@ -70,8 +70,8 @@ class OcclusionBrush(View):
     .robomp-brush .widget-toggle-buttons .jupyter-button { padding: 0 7px; }
     .robomp-brush .widget-slider { --jp-widgets-inline-label-width: 36px; }
     .robomp-easel {
-      border-radius: 6px; cursor: crosshair; overflow: hidden; position: relative;
-      touch-action: none; user-select: none; outline: 1px solid var(--robomp-line);
+      box-sizing: border-box; cursor: crosshair; overflow: hidden; position: relative;
+      touch-action: none; user-select: none; border: 1px solid var(--robomp-muted);
     }
     .robomp-easel:focus-visible { outline: 2px solid var(--robomp-accent); outline-offset: 1px; }
     .robomp-easel canvas { display: block; image-rendering: pixelated; width: 100%; }
@@ -199,7 +199,7 @@ class OcclusionBrush(View):
         return checked_layer(proposal.value)
 
     @observe("value")
-    def _send(self, _: Any) -> None:
+    def _mirror(self, _: Any) -> None:
         if checked_layer(self._canvas.layer) != self.value:
             self._canvas.layer = list(self.value)
         self._describe()

@@ -20,7 +20,7 @@ def test_only_the_masked_share_changes(kind, image):
     assert (damaged.shape, damaged.dtype, mask.shape) == (image.shape, image.dtype, GREY.shape)
     assert np.array_equal(damaged[~mask], image[~mask])
     assert np.mean(damaged[mask] != image[mask]) > 0.9
-    assert mask.mean() == pytest.approx(0.3, abs=0.015)
+    assert mask.mean() == pytest.approx(0.3, abs=0.02)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)

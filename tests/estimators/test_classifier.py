@@ -89,9 +89,9 @@ def test_occlusion_defeats_omp_but_not_tukey():
     assert tukey > 0.95
 
 
-def test_digits():
-    train, test = load_digits().split()
-    assert Classifier("omp").fit(train.X, train.labels).score(test.X, test.labels) > 0.97
+def test_the_default_reads_digits():
+    train, test = load_digits().split(0.8)
+    assert Classifier().fit(train.X, train.labels).score(test.X, test.labels) > 0.97
 
 
 @pytest.mark.parametrize("scheme", ["per_class", "joint"])
@@ -117,7 +117,7 @@ def test_a_row_of_a_data_frame_can_be_explained():
 @pytest.mark.parametrize("rule", ["weighted", "root_weighted", "nok", "absolute", "plain"])
 def test_a_hidden_entry_is_as_good_as_deleted(rule):
     visible = np.arange(60) % 4 > 0
-    settings = {"sparsity": 2, "class_score": rule, "irls_tol": 1e-10}
+    settings = {"method": "tukey", "sparsity": 2, "class_score": rule, "irls_tol": 1e-10}
     hidden = Classifier(**settings).fit(TRAIN, LABELS)
     deleted = Classifier(**settings).fit(TRAIN[:, visible], LABELS)
     np.testing.assert_allclose(
