@@ -20,7 +20,7 @@ class Chunk(NamedTuple):
     coefficients, stop reason and steps; a row of `sizes` is its residual norm and scale.
     """
 
-    indices: Indices
+    indices: Array
     values: Array
     counts: Indices
     sizes: Floats

@@ -28,7 +28,7 @@ def relax(system: System, method: Method) -> Search:
     Where more than `sparsity` blocks come out, keep the largest and solve again on those.
     """
     state = opening(system, method)
-    if (reason := system.finished(state)) in ("exact_fit", "max_residual"):
+    if reason := system.satisfied(state):
         return state, reason
     minimise = _lasso if method.search == "lasso" else _least_deviations
     pull = state.residual if method.search == "lasso" else np.sign(state.residual)
@@ -45,8 +45,8 @@ def relax(system: System, method: Method) -> Search:
             kept = np.concatenate([system.members(b) for b in largest(system, state, system.limit)])
             state = _solved(system, method, minimise, kept, alpha * highest)
         yield Move("pick", scores, state, f"Solved the convex problem at alpha = {alpha:.3g}.")
-        if system.norm(state.residual) <= system.bound:
-            return state, "max_residual"
+        if reason := system.satisfied(state):
+            return state, reason
         if crowded or system.bound < 0 or alpha < SMALLEST_ALPHA:
             return state, "sparsity" if crowded else "converged"
         alpha /= 2

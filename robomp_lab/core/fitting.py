@@ -48,6 +48,11 @@ def assess(
     return State(blocks, columns, coef, residual, weigh(system, loss, residual, rule), rule)
 
 
+def settled(step: Floats, coef: Floats, tol: float, floor: float) -> bool:
+    """Say whether `step` changed the coefficients by less than the share `tol`."""
+    return float(step @ step) <= tol**2 * max(float(coef @ coef), floor**2)
+
+
 class ActiveSet:
     """Some chosen blocks, ready to be fitted under any weights."""
 
@@ -62,6 +67,11 @@ class ActiveSet:
     def least_squares(self) -> Floats:
         """Return the least-squares coefficients."""
         return self.to_atoms @ ((self.root * self.system.signal) @ self.basis)
+
+    def covariance(self, weights: Floats) -> Floats:
+        """Return the inverse of the atoms' weighted Gram matrix."""
+        normal = (self.basis.T * self.system.rows(weights)) @ self.basis + self.ridge
+        return self.to_atoms @ np.linalg.solve(normal, self.to_atoms.T)
 
     def correction(self, residual: Floats, weights: Floats) -> Floats:
         """Return what weighted least squares adds to the coefficients that left `residual`."""
@@ -94,7 +104,7 @@ class ActiveSet:
                 break
             history.append(now)
             now = after
-            if np.sqrt(step @ step) <= tol * max(np.sqrt(now.coef @ now.coef), self.system.floor):
+            if settled(step, now.coef, tol, self.system.floor):
                 break
         return replace(now, history=tuple(history))
 

@@ -7,6 +7,7 @@ import tempfile
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,7 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-_SHARED = ("jit.py", "constants.py", "losses.py", "subsets.py")
+_SHARED = ("jit.py", "constants.py", "judging.py", "losses.py", "subsets.py")
 _LOCK = threading.Lock()
 
 
@@ -47,7 +48,7 @@ def cache_folder() -> Path:
 
 def kernel(function: F, **options: Any) -> F:
     """Compile `function` on first use: cached, and free of the GIL."""
-    import numba
+    numba: Any = import_module("numba")
 
     with _LOCK:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())

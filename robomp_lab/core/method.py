@@ -96,7 +96,7 @@ class Method:
         Method
         """
         defaults = {"label": name, "description": f"RobOMP with the {type(loss).__name__} loss."}
-        return cls(name=name, loss=loss, **{**defaults, **fields})  # type: ignore[arg-type]
+        return cls(name=name, loss=loss, **{**defaults, **fields})
 
     @property
     def robust(self) -> bool:

@@ -21,7 +21,7 @@ def pursue(system: System, method: Method) -> Search:
         room = system.limit - len(system.picks(state))
         blocks, columns = selection.grow(system, state, candidates, min(count, room))
         if blocks == state.blocks:
-            exact = method.robust and state.blocks and state.scale <= system.floor
+            exact = selection.exact_on_inliers(system, method, state)
             return state, "exact_fit_on_inliers" if exact else "no_useful_atom"
 
         # Fit all atoms chosen so far, which also weights the new residual.

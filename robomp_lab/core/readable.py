@@ -69,8 +69,8 @@ def describe(system: System, move: Move, before: np.ndarray, reason: str, count:
     iterates = tuple(system.iterate(state) for state in (*move.state.history, move.state))
     fit = system.report(move.state, reason, count)
     for result in (*iterates, fit):
-        for array in (result.coef, result.residual, result.weights):
-            freeze(array)
+        for name in ("coef", "residual", "weights"):
+            freeze(getattr(result, name))
     picked = freeze(fit.support)[~np.isin(fit.support, before)]
     dropped = before[~np.isin(before, fit.support)]
     changes = [_listed("picked", picked), _listed("dropped", dropped)]

@@ -33,7 +33,7 @@ _BUILT_IN = (
     Method(
         "auto", "Auto", "#009E73",
         "Tries several robust starts, swaps out wrong atoms and can choose the sparsity itself.",
-        "robomp_lab", Tukey(), scale="m", fit="mm", search="auto",
+        "robomp_lab", Tukey(4.0), scale="m", fit="mm", search="auto",
     ),
     Method(
         "mp", "MP", "#A6761D",
@@ -78,7 +78,7 @@ _BUILT_IN = (
     _robomp(Cauchy(), "#AA4499", "Weights fade gently, so no sample is ever fully rejected."),
     _robomp(Fair(), "#999933", "The mildest loss: convex and smooth, it caps an outlier's pull."),
     _robomp(Huber(), "#E69F00", "Least squares for small residuals, a capped pull for large ones."),
-    _robomp(Tukey(), "#0072B2", "Gives no weight at all to residuals beyond c scales."),
+    _robomp(Tukey(), "#1A85D0", "Gives no weight at all to residuals beyond c scales."),
     _robomp(Welsch(), "#56B4E9", "Weights fall like a Gaussian, so gross outliers all but vanish."),
     Method(
         "kns", "KNS-OMP", "#DDAA33",

@@ -38,7 +38,8 @@ class Fit:
     stop_reason : str
         ``"sparsity"`` or ``"max_residual"`` (that bound was reached), ``"exact_fit"``,
         ``"exact_fit_on_inliers"`` (all that is left has no weight), ``"no_useful_atom"``,
-        ``"criterion"`` (``auto`` chose the sparsity), ``"converged"``, ``"max_iter"``, or
+        ``"criterion"`` (``auto`` chose the sparsity), ``"max_residual_on_inliers"`` (``auto``
+        met the bound but for its outliers), ``"converged"``, ``"max_iter"``, or
         ``"running"`` on a step that is not a trace's last.
     n_iter : int
         The number of steps taken.

@@ -62,7 +62,11 @@ def mean(x: Floats, prior: Floats | None) -> float:
 
 
 def m_scale(
-    e: ArrayLike, prior: Floats | None = None, share: float = 0.5, floor: float = 0.0
+    e: ArrayLike,
+    prior: Floats | None = None,
+    share: float = 0.5,
+    floor: float = 0.0,
+    guess: float = 0.0,
 ) -> float:
     """Return the scale at which Tukey's bounded rho averages `share`.
 
@@ -76,6 +80,8 @@ def m_scale(
         The share of outliers that the scale withstands.
     floor : float
         The smallest value to return.
+    guess : float, optional
+        Where to start looking.
 
     Returns
     -------
@@ -84,7 +90,7 @@ def m_scale(
     size = moduli(e)
     if mean(1.0 * (size > floor), prior) <= share * (1 + TIE):
         return floor
-    scale = max(MAD_TO_SIGMA * quantile(size, prior, 1 - share), floor)
+    scale = guess or max(MAD_TO_SIGMA * quantile(size, prior, 1 - share), floor)
     for _ in range(NEWTON_STEPS):
         # The mean rho is concave in 1 / scale**2, so Newton's method is safe in that variable.
         z = np.minimum(size / (S_WIDTH * scale), 1.0) ** 2

@@ -1,11 +1,9 @@
 """The least-squares baselines that are not the one loop: MP, CoSaMP and multipath MP."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from . import selection
-from .aliases import Floats
+from .aliases import Floats, Indices
 from .fitting import ActiveSet, assess, fit, fit_blocks, opening
 from .method import Method
 from .system import Move, Search, State, System
@@ -52,7 +50,7 @@ def cosamp(system: System, method: Method) -> Search:
     state, widest = opening(system, method), system.sizes.max(initial=1)
     for size in range(1 if system.bound >= 0 else system.limit, system.limit + 1):
         for _ in range(COSAMP_ROUNDS):
-            if (reason := system.finished(state)) in ("exact_fit", "max_residual"):
+            if reason := system.satisfied(state):
                 return state, reason
             scores = selection.score(system, method, state)
             candidates = selection.ranking(system, scores, taken=state.blocks)
@@ -65,13 +63,13 @@ def cosamp(system: System, method: Method) -> Search:
                 break
             yield Move("swap" if system.picks(state) else "pick", scores, after)
             state = after
-    return state, system.finished(state) or "converged"
+    return state, system.finished(state) or (
+        "converged" if system.picks(state) else "no_useful_atom"
+    )
 
 
-def _grown(
-    system: System, method: Method, state: State, candidates: Sequence[int], count: int
-) -> State:
-    active = ActiveSet(system, *selection.grow(system, state, np.asarray(candidates), count))
+def _grown(system: System, method: Method, state: State, candidates: Indices, count: int) -> State:
+    active = ActiveSet(system, *selection.grow(system, state, candidates, count))
     return fit(active, method, state.coef)
 
 
@@ -87,7 +85,7 @@ def multipath(system: System, method: Method) -> Search:
             for block in selection.grow(system, path, candidates, branches)[0][len(path.blocks) :]:
                 key = frozenset((*path.blocks, block))
                 if key not in children:
-                    children[key] = _grown(system, method, path, [block], 1), scores
+                    children[key] = _grown(system, method, path, np.array([block]), 1), scores
         if not children:
             return paths[0], "no_useful_atom"
         best = sorted(children.values(), key=lambda child: system.norm(child[0].residual))[:width]

@@ -72,7 +72,7 @@ def visibility(system: System, weights: Floats) -> Floats:
 
 def score(system: System, method: Method, state: State) -> Floats:
     """Return each atom's claim to be picked next, shape (n,); 0 if it has none."""
-    if method.robust and state.blocks and state.scale <= system.floor:
+    if exact_on_inliers(system, method, state):
         return outlier_scores(system, state)
     if method.selection == "lp":
         return _lp_scores(system, method, state)
@@ -83,11 +83,19 @@ def score(system: System, method: Method, state: State) -> Floats:
     return scores * system.norms if method.selection == "inner_product" else scores
 
 
+def exact_on_inliers(system: System, method: Method, state: State) -> bool:
+    """Say whether a robust fit is exact on most samples, so that its weights leave nothing."""
+    weighted = method.robust and (method.weigh_first or len(state.blocks) > 0)
+    return weighted and state.scale <= system.floor
+
+
 def outlier_scores(system: System, state: State) -> Floats:
     """Score atoms once the inliers fit exactly: only one that lives on the rest can help."""
-    inliers = scales.moduli(system.samples(state.residual)) <= INLIER * system.floor
-    scores = correlate(system, system.rows(~inliers) * state.residual)
-    return scores * (visibility(system, 1.0 * inliers) < UNSEEN)
+    inliers = 1.0 * (scales.moduli(system.samples(state.residual)) <= INLIER * system.floor)
+    scores = correlate(system, system.rows(1 - inliers) * state.residual)
+    if inliers.sum() * system.dim <= len(state.columns):  # any k atoms fit k samples
+        return scores
+    return scores * (visibility(system, inliers) < UNSEEN)
 
 
 def _lp_scores(system: System, method: Method, state: State) -> Floats:

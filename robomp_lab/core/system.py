@@ -161,8 +161,8 @@ class System:
             trial = np.append(columns, atom * self.dim + np.arange(self.dim))
             if len(trial) > len(root):
                 break
-            distance = np.linalg.qr(root * self.atoms[:, trial], mode="r")[-1, -1]
-            if abs(distance) > DEPENDENT:
+            triangle = np.asarray(np.linalg.qr(root * self.atoms[:, trial], mode="r"))
+            if abs(triangle[-1, -1]) > DEPENDENT:
                 columns = trial
         return columns
 
@@ -180,13 +180,17 @@ class System:
         """Return the norm of a residual under the sample weights."""
         return float(np.sqrt(self.rows(self.prior) @ residual**2))
 
-    def finished(self, state: State) -> str | None:
-        """Return why no further pick is wanted after `state`, or None."""
+    def satisfied(self, state: State) -> str | None:
+        """Return why the residual of `state` is small enough, or None."""
         left = self.norm(state.residual)
         if left <= EXACT * self.norm(self.signal):
             return "exact_fit"
-        if left <= self.bound:
-            return "max_residual"
+        return "max_residual" if left <= self.bound else None
+
+    def finished(self, state: State) -> str | None:
+        """Return why no further pick is wanted after `state`, or None."""
+        if reason := self.satisfied(state):
+            return reason
         if len(self.picks(state)) >= self.limit:
             return "sparsity" if self.request.sparsity else "no_useful_atom"
         return None

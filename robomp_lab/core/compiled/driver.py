@@ -22,7 +22,7 @@ def supports(request: Request) -> bool:
     return (
         request.dim == 1
         and request.block_of is None
-        and method.search == "greedy"
+        and method.search in ("greedy", "auto")
         and method.selection in layout.SELECTIONS
         and method.weight_power in (0.5, 1)
         and type(method.loss) in layout.LOSSES
@@ -53,7 +53,7 @@ def _run(
         from . import auto
 
         memory = layout.memory(request, D, capacity, 1)
-        end = auto.code(memory, auto.saves(memory), *data)
+        end = auto.code(memory, layout.saves(memory), *data)
     else:
         from . import pursuit
 

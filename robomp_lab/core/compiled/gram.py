@@ -68,7 +68,9 @@ def work(prepared: Tables, capacity: int) -> Work:
         rows[:GROUP],
         rows[GROUP:],
         np.zeros(m),
-        *np.zeros((3, capacity)),
+        np.zeros(capacity),
+        np.zeros(capacity),
+        np.zeros(capacity),
         np.zeros(capacity, np.intp),
         np.zeros(GROUP, np.intp),
     )

@@ -107,6 +107,15 @@ class Memory(NamedTuple):
     positions: Indices
 
 
+class Saves(NamedTuple):
+    """The best candidates of `auto`: row 0 for the current start, row 1 over all starts."""
+
+    atoms: Indices  # the last column holds their number
+    z: Floats
+    cost: Floats
+    nonzero: Floats  # the prior, less the samples that are exactly zero
+
+
 class Output(NamedTuple):
     """Where a chunk's results go; see `batch.Chunk`."""
 
@@ -168,6 +177,12 @@ def memory(request: Request, D: Floats, capacity: int, slots: int) -> Memory:
         aligned(slots, 2 * capacity + 6, width),
         np.zeros((slots, 2, m), np.intp),
     )
+
+
+def saves(memory: Memory) -> Saves:
+    """Allocate what `auto` needs beside `memory`."""
+    _, rows, m = memory.by_sample.shape
+    return Saves(np.zeros((2, rows), np.intp), np.zeros((2, rows)), np.zeros((2, 3)), np.zeros(m))
 
 
 def output(n_signals: int, capacity: int, weights: Floats | None) -> Output:

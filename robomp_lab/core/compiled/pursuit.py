@@ -21,7 +21,7 @@ _EMPTY, _LOADED, _WAITING, _SCORED = range(4)
 @inlined
 def _advance(f: Fitter, p: Picker, recipe: Recipe) -> int:
     """Pursue until the signal is done or, returning `RUNNING`, waits for its correlations."""
-    now, robust = f.now[0], recipe.weighting.loss != layout.SQUARE
+    now = f.now[0]
     if now.stage == _WAITING:
         rescale(f, p)
         for j in up(0, len(p.scores) if recipe.selection == layout.INNER_PRODUCT else 0):
@@ -30,7 +30,7 @@ def _advance(f: Fitter, p: Picker, recipe: Recipe) -> int:
         if now.stage != _LOADED:
             room = (recipe.sparsity or len(p.energies)) - (now.k - now.n_fixed)
             if not grow(f, p, min(recipe.picks, room)):
-                return EXACT_ON_INLIERS if robust and exact_on_inliers(f) else NO_USEFUL_ATOM
+                return EXACT_ON_INLIERS if exact_on_inliers(f, recipe) else NO_USEFUL_ATOM
             now.steps += 1
         fit(f, p, recipe)
         for i in up(0, 0 if now.k or recipe.weigh_first else len(f.y)):
@@ -40,7 +40,7 @@ def _advance(f: Fitter, p: Picker, recipe: Recipe) -> int:
             return reason
         normalise(f, p)
         now.stage = _SCORED
-        if robust and exact_on_inliers(f):
+        if exact_on_inliers(f, recipe):
             outlier_scores(f, p)
         elif recipe.selection == layout.LP_CORRELATION:
             lp_scores(f, p, recipe.order)

@@ -143,7 +143,7 @@ def estimate(f: Fitter, rule: int) -> float:
     return max(factor * size_quantile(f, e, centre, level, now.scale / factor), abs(centre) / 2)
 
 
-@inlined
+@helper
 def weigh(e: Floats, weights: Floats, inverse_scale: float, loss: int, c: float) -> None:
     """Apply a loss's weight formula. The compiler makes a vector loop of each branch."""
     m = len(e)
@@ -178,14 +178,21 @@ def _scalar_weight(u: float, loss: int, c: float) -> float:
     return losses.skipped_weight(u, c)
 
 
+@inlined
+def subtract_fit(f: Fitter) -> None:
+    """Work out the residual that `z` leaves."""
+    k = f.now[0].k
+    for i in lanes(0, len(f.y)):
+        left = load(f.y, i)
+        for a in up(0, k):
+            left = fma(splat(-f.z[a]), load(f.basis, (a, i)), left)
+        store(f.residual, i, left)
+
+
 @helper
 def assess(f: Fitter, weighting: Weighting) -> None:
     """Work out the residual, scale and weights that `z` gives."""
     now = f.now[0]
-    for i in lanes(0, len(f.y)):
-        left = load(f.y, i)
-        for a in up(0, now.k):
-            left = fma(splat(-f.z[a]), load(f.basis, (a, i)), left)
-        store(f.residual, i, left)
+    subtract_fit(f)
     now.scale = max(estimate(f, weighting.rule), now.floor)
     weigh(f.residual, f.weights, 1 / now.scale, weighting.loss, weighting.width)

@@ -7,7 +7,7 @@ from ..aliases import Floats
 from ..constants import DEPENDENT, INLIER, LANES, LP_ROUNDS, TIED, UNSEEN, USELESS
 from ..jit import helper, inlined
 from .fitting import project
-from .layout import Fitter, Picker
+from .layout import SQUARE, Fitter, Picker, Recipe
 from .loops import lanes, up
 from .products import sweep
 from .scales import energy
@@ -65,9 +65,10 @@ def rescale(f: Fitter, p: Picker) -> None:
 @helper
 def outlier_scores(f: Fitter, p: Picker) -> None:
     """Score only the atoms that live on the samples not yet fitted exactly."""
-    cut = INLIER * f.now[0].floor
+    cut, inliers = INLIER * f.now[0].floor, 0
     for i in up(0, len(f.y)):
         f.scratch[i] = f.prior[i] * (abs(f.residual[i]) <= cut)
+        inliers += f.scratch[i] > 0
     sweep(p, f.scratch, p.seen, True)
     for i in up(0, len(f.y)):
         f.scratch[i] = f.residual[i] * (abs(f.residual[i]) > cut)
@@ -76,7 +77,7 @@ def outlier_scores(f: Fitter, p: Picker) -> None:
         f.scratch[i] *= f.prior[i]
     sweep(p, f.scratch, p.scores, False)
     rescale(f, p)
-    for j in up(0, len(p.scores)):
+    for j in up(0, len(p.scores) if inliers > f.now[0].k else 0):
         p.scores[j] *= p.seen[j] * p.inverse_norms[j] ** 2 < UNSEEN
 
 
@@ -106,9 +107,11 @@ def lp_scores(f: Fitter, p: Picker, order: float) -> None:
 
 
 @inlined
-def exact_on_inliers(f: Fitter) -> bool:
-    """Say whether the fit is exact on most samples."""
-    return f.now[0].k > 0 and f.now[0].scale <= f.now[0].floor
+def exact_on_inliers(f: Fitter, recipe: Recipe) -> bool:
+    """Say whether a robust fit is exact on most samples."""
+    now = f.now[0]
+    weighted = recipe.weighting.loss != SQUARE and (recipe.weigh_first or now.k > 0)
+    return weighted and now.scale <= now.floor
 
 
 @inlined

@@ -9,11 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from ..constants import LANES
+
+intrinsic: Any = extending.intrinsic  # callers omit the first argument, unknown to type checkers
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
@@ -35,10 +37,10 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    array_type, index_type = signature.args[:2]
+    array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, args[0])
     index = cgutils.unpack_tuple(builder, args[1]) if array_type.ndim > 1 else [args[1]]
-    assert array_type.layout == "C" and len(index) == array_type.ndim, (array_type, index_type)
+    assert array_type.layout == "C", "lanes must be adjacent in memory"
     first = cgutils.get_item_pointer(context, builder, array_type, array, index)
     return builder.bitcast(first, _DOUBLES.as_pointer())
 

@@ -1,0 +1,97 @@
+"""How `auto` compares two candidate codes of the same signal."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import scales
+from .aliases import Floats
+from .constants import (
+    EXACT,
+    EXACT_RANK,
+    INLIER,
+    MARGIN,
+    MET_RANK,
+    NO_RANK,
+    PENALTY,
+    PLAIN_RANK,
+    REJECT,
+    SHORT_RANK,
+)
+from .system import State, System
+
+
+class Cost(NamedTuple):
+    """A candidate's rank, its cost within that rank, and a tie-breaker.
+
+    ===========  ==========================================  ==================  =========
+    rank         the code                                    value               tie
+    ===========  ==========================================  ==================  =========
+    EXACT_RANK   fits every sample                           atoms
+    MET_RANK     is exact or meets the bound, but for some   atoms and outliers  outliers
+    PLAIN_RANK   is any other of the right size              the criterion
+    SHORT_RANK   has fewer picks than were asked for         minus the picks     criterion
+    NO_RANK      has too many
+    ===========  ==========================================  ==================  =========
+    """
+
+    rank: float = NO_RANK
+    value: float = 0.0
+    tie: float = 0.0
+
+
+def cheaper(a: tuple[float, float, float], b: tuple[float, float, float]) -> bool:
+    """Say whether cost `a` is clearly below cost `b`."""
+    if a[0] != b[0]:
+        return a[0] < b[0]
+    return a[1] < b[1] - MARGIN or (a[1] == b[1] and a[2] < b[2] - MARGIN)
+
+
+def penalty(picks: int, choices: int, numbers: int, samples: int, spare: int) -> float:
+    """Return the price of `picks` blocks out of `choices`, which hold `numbers` coefficients.
+
+    It is the extended BIC of Chen and Chen. Only the `spare` samples, neither outliers nor used
+    up by the fit, carry evidence, so the price rises as they get fewer.
+    """
+    log_ways = (
+        math.lgamma(choices + 1.0) - math.lgamma(picks + 1.0) - math.lgamma(choices - picks + 1.0)
+    )
+    return PENALTY * (numbers * math.log(samples) + 2 * log_ways) * samples / max(spare, 1)
+
+
+def robust_scale(
+    system: System, residual: Floats, fitted: int, trust: Floats, guess: float
+) -> float:
+    """Return the M-scale of the samples in `trust`, allowing for the `fitted` atoms."""
+    count = int(np.count_nonzero(trust))
+    share = 0.5 * max(count - fitted, 1) / count
+    return scales.m_scale(system.samples(residual), trust, share, system.floor, guess)
+
+
+def judge(system: System, state: State, trust: Floats) -> Cost:
+    """Return the cost of `state`, judged on the samples whose weight in `trust` is not zero."""
+    sparsity, picks = system.request.sparsity or 0, len(system.picks(state))
+    if picks > sparsity > 0:
+        return Cost()
+    fitted = len(state.columns) // system.dim
+    atoms = int(np.count_nonzero(~np.isin(system.block_of[system.support(state)], system.fixed)))
+    left, exact = system.norm(state.residual), EXACT * system.norm(system.signal)
+    if left <= exact and (sparsity or atoms <= max(len(trust) // 2, 1)):
+        return Cost(EXACT_RANK, atoms)
+    if left <= max(system.bound, exact):
+        return Cost(MET_RANK, atoms)
+
+    size = scales.moduli(system.samples(state.residual))
+    scale = robust_scale(system, state.residual, fitted, trust, state.scale)
+    outliers = size > max(REJECT * scale, INLIER * system.floor)
+    if scale <= system.floor or math.sqrt(system.prior @ (size**2 * ~outliers)) <= system.bound:
+        return Cost(MET_RANK, atoms + int(outliers.sum()), int(outliers.sum()))
+
+    count = int(np.count_nonzero(trust))
+    value = 2 * count * system.dim * math.log(scales.tau_scale(size, trust, scale))
+    if not sparsity:
+        spare = int(np.count_nonzero(trust * ~outliers)) - atoms
+        choices = len(system.sizes) - len(system.fixed)
+        value += penalty(picks, choices, atoms * system.dim, count, spare)
+    return Cost(SHORT_RANK, -picks, value) if picks < sparsity else Cost(PLAIN_RANK, value)

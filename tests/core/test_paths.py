@@ -1,0 +1,122 @@
+"""The readable loop and the compiled kernels give the same answers."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import robomp_lab as rl
+from robomp_lab.core import compiled, validation
+
+COMPILED = [
+    method.name
+    for method in rl.methods()
+    if compiled.supports(validation.check(np.eye(2), [1, 1], True, method, 1))
+]
+
+
+def assert_same(a, b):
+    assert list(a.support) == list(b.support)
+    assert (a.stop_reason, a.n_iter) == (b.stop_reason, b.n_iter)
+    np.testing.assert_allclose(a.coef, b.coef, atol=1e-8)
+    np.testing.assert_allclose(a.residual, b.residual, atol=1e-7)
+    np.testing.assert_allclose(a.weights, b.weights, atol=1e-5)
+    assert a.scale == pytest.approx(b.scale, rel=1e-5)
+
+
+def test_every_reweighting_method_has_a_kernel():
+    assert {m.name for m in rl.methods() if m.robust} - set(COMPILED) == {"l1-l1"}
+
+
+@pytest.mark.parametrize("name", COMPILED)
+@pytest.mark.parametrize("variant", ["plain", "weighted", "fixed", "bound", "dropouts"])
+def test_paths_agree(planted, readable_solve, name, variant):
+    p = planted(len(name), m=53, n=75, sigma=0.1, outliers=0 if variant == "bound" else 6)
+    options = {
+        "weighted": {"sample_weight": np.resize([1, 0.5, 0, 2.5, 1.3], 53)},
+        "fixed": {"fixed": [7, 3]},
+        "bound": {"max_residual": 1.0, "sparsity": 9},
+    }.get(variant, {})
+    if variant == "dropouts":
+        p.y[:10] = 0
+    options = {"method": name, "sparsity": 5, **options}
+    assert_same(rl.solve(p.D, p.y, **options), readable_solve(p.D, p.y, **options))
+
+
+@given(st.integers(0, 10**6), st.integers(30, 70), st.integers(8, 60), st.booleans())
+def test_paths_of_auto_agree_on_any_shape(planted, readable_solve, seed, m, n, told):
+    p = planted(seed, m, n, k=3, sigma=0.2, outliers=m // 6)
+    sparsity = 3 if told else None
+    assert_same(rl.solve(p.D, p.y, sparsity=sparsity), readable_solve(p.D, p.y, sparsity=sparsity))
+
+
+@pytest.mark.parametrize("name", [m.name for m in rl.methods()])
+def test_trace_ends_where_solve_does_and_encode_agrees(planted, name):
+    p = planted(sigma=0.1, outliers=3)
+    fit = rl.solve(p.D, p.y, method=name, sparsity=4)
+    assert_same(list(rl.trace(p.D, p.y, method=name, sparsity=4))[-1].fit, fit)
+    codes = rl.encode(p.D, [p.y, 0 * p.y, -2 * p.y], method=name, sparsity=4)
+    np.testing.assert_allclose(codes.coef.toarray(), np.outer([1, 0, -2], fit.coef), atol=1e-8)
+    np.testing.assert_allclose(codes.weights[0], fit.weights, atol=1e-7)
+    assert codes.residual_norm[0] == pytest.approx(np.linalg.norm(fit.residual))
+    assert codes.scale[0] == pytest.approx(fit.scale)
+    assert list(codes.stop_reason[:2]) == [fit.stop_reason, "exact_fit"]
+    assert codes.coef.has_canonical_format
+
+
+def test_gram_kernel_agrees_on_signals_it_finishes_and_those_it_hands_on():
+    rng = np.random.default_rng(0)
+    D = rng.normal(size=(20, 37))
+    D[:, 1], D[:, 2] = D[:, 0] + 1e-3 * rng.normal(size=20), 0
+    Y = rng.normal(size=(45, 20))
+    Y[3], Y[8], Y[9], Y[44] = 0, D[:, 5] - D[:, 6], 1e3 * (D[:, 0] - D[:, 1]), 2 * D[:, 9]
+    Y[20] *= 1e-130
+    bounds = rng.choice([0, 3, 9], 45) * np.abs(Y).mean(axis=1)
+    codes = rl.encode(D, Y, "omp", 18, max_residual=bounds)
+    for i, y in enumerate(Y):
+        fit = rl.solve(D, y, "omp", 18, max_residual=bounds[i])
+        tolerance = 1e-7 * np.abs(fit.coef).max()
+        np.testing.assert_allclose(codes.coef[[i]].toarray()[0], fit.coef, atol=tolerance)
+        assert (codes.stop_reason[i], codes.n_iter[i]) == (fit.stop_reason, fit.n_iter)
+
+
+@pytest.mark.parametrize("name", ["omp", "tukey", "auto"])
+def test_batches_with_their_own_weights_and_bounds_match_single_solves(name):
+    rng = np.random.default_rng(1)
+    D, Y, W = rng.normal(size=(33, 41)), rng.normal(size=(23, 33)), rng.integers(0, 3, (23, 33))
+    W[4], bounds = 0, rng.uniform(3, 7, 23)
+    Y[W == 0] = np.nan
+    codes = rl.encode(D, Y, name, 6, sample_weight=W, max_residual=bounds)
+    assert codes.coef[[4]].nnz == 0
+    assert not codes.weights[4].any()
+    for i in set(range(23)) - {4}:
+        fit = rl.solve(D, Y[i], name, 6, sample_weight=W[i], max_residual=bounds[i])
+        np.testing.assert_allclose(codes.coef[[i]].toarray()[0], fit.coef, atol=1e-8)
+        np.testing.assert_allclose(codes.weights[i], fit.weights, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["omp", "tukey", "auto"])
+def test_threads_change_nothing(name):
+    rng = np.random.default_rng(2)
+    D, Y = rng.normal(size=(32, 64)), rng.standard_t(2, (4500, 32))
+    one, three = (rl.encode(D, Y, name, 3, n_threads=n) for n in (1, 3))
+    assert (one.coef != three.coef).nnz == 0
+    assert (one.weights == three.weights).all()
+
+
+def test_a_large_dictionary_agrees_too(readable_solve):
+    rng = np.random.default_rng(3)
+    D, Y = rng.normal(size=(1001, 83)), rng.standard_t(2, (5, 1001))
+    codes = rl.encode(D, Y, "huber", 3)
+    expected = [readable_solve(D, y, method="huber", sparsity=3).coef for y in Y]
+    np.testing.assert_allclose(codes.coef.toarray(), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("m", [1, 2, 7, 8, 9, 200])
+def test_compiled_median_is_exact_on_ties_and_wild_values(readable_solve, m):
+    rng = np.random.default_rng(m)
+    for y in (rng.integers(-2, 3, m) * 1.0, rng.normal(size=m) * 10 ** rng.uniform(-12, 12, m)):
+        for name in ("tukey", "cauchymp"):
+            options = {"method": name, "max_residual": np.inf}
+            ours, theirs = (s(np.ones((m, 1)), y, **options) for s in (rl.solve, readable_solve))
+            assert ours.scale == pytest.approx(theirs.scale, rel=1e-12)
