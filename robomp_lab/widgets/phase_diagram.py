@@ -21,6 +21,7 @@ from robomp_lab.widgets.sweep_view import (
     Ticks,
     axis_title,
     narrowed,
+    own_ticks,
     sweep_looks,
     table_styles,
     varied,
@@ -124,7 +125,7 @@ class PhaseDiagram(SweepView):
             rows = narrowed(table, names, at)
             if (rows["mean"] < 0).any() or (rows["mean"] > 1).any():
                 raise ValueError(f"data must hold shares from 0 to 1, as table({metric!r}) does")
-            texts = {name: (ticks or {}).get(name) or _ticks(rows[name]) for name in names}
+            texts = {name: own_ticks(rows[name], ticks) or _ticks(rows[name]) for name in names}
             self._rows, self._at = rows, dict(at or {})
             self._axes = {name: list(own) for name, own in texts.items()}
             styles = table_styles(table, looks or (sweep and sweep_looks(sweep)))
@@ -142,9 +143,9 @@ class PhaseDiagram(SweepView):
             ]
             self._grids.grid = grid
             self._heading = self.title or f"{METRIC_LABELS[metric]} (%)"
+            key = f'<span class="robomp-key">{swatch(INK, width=1.5)}where it crosses 50%</span>'
             self._caption.value = (
-                f'<div class="robomp-caption"><b>{escape(self._heading)}</b>'
-                f'<span class="robomp-key">{swatch(INK, width=1.5)}where it crosses 50%</span></div>'
+                f'<div class="robomp-caption"><b>{escape(self._heading)}</b>{key}</div>'
             )
             self._mark()
 

@@ -24,6 +24,7 @@ from robomp_lab.widgets.sweep_view import (
     Ticks,
     axis_title,
     narrowed,
+    own_ticks,
     sweep_looks,
     table_styles,
     varied,
@@ -122,7 +123,7 @@ class SweepCurves(SweepView, Plot):
             self.x_axis.label = axis_title(name, titles)
             self.y_axis.label = {**METRIC_LABELS, **(titles or {})}.get(metric, metric)
             styles = table_styles(table, looks or (sweep and sweep_looks(sweep)))
-            rows, across = self._spread(name, (ticks or {}).get(name))
+            rows, across = self._spread(name, own_ticks(self._rows[name], ticks))
             rows, upright = _scaled(rows, log, metric in _SHARES)
             series, legend = _series(rows, styles, highlight)
             self._drawing = series, {"legend": legend, **across, **upright}
@@ -143,8 +144,6 @@ class SweepCurves(SweepView, Plot):
         """Give each row its ``position`` across the plot, and return that axis's options."""
         rows = self._rows.assign(x=self._rows[name])
         values = list(dict.fromkeys(rows["x"].tolist()))
-        if unknown := [value for value in values if texts and value not in texts]:
-            raise ValueError(f"ticks[{name!r}] must hold every value; it lacks {unknown[0]!r}")
         words = any(isinstance(value, str) for value in values)
         if not words and not texts:
             self._places = {value: float(value) for value in sorted(values)}

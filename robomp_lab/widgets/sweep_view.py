@@ -4,12 +4,14 @@ import copy
 import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from robomp_lab.data._checks import choice
 from robomp_lab.experiments import Results, Sweep, stream
+from robomp_lab.experiments.sweep import METRICS
 from robomp_lab.widgets.runner import Progress, Runner
 from robomp_lab.widgets.theme import Style, styles
 from robomp_lab.widgets.view import View
@@ -41,6 +43,14 @@ def follow(sweep: Sweep, progress: Progress, summarise: Callable[[Results], Any]
     return summarise(results)
 
 
+def full_table(sweep: Sweep, metric: str, results: Results) -> pd.DataFrame:
+    """Summarise a running sweep, with blank rows for cases not yet reached."""
+    table = results.table(metric)
+    if len(results.scores) >= len(results.cases):
+        return table
+    return pd.concat([table, _blank(sweep)[len(table) :]], ignore_index=True)
+
+
 def sweep_looks(sweep: Sweep) -> dict[str, tuple[str, str]]:
     """Give each of a sweep's methods its colour, and its usual name unless it has a label."""
     methods = {label: contender.method for label, contender in sweep.methods.items()}
@@ -69,14 +79,26 @@ def narrowed(table: pd.DataFrame, axes: list[str], at: Mapping[str, Any] | None)
     for name in axes:
         choice("an axis", name, [c for c in table.columns if c != "method"])
     for name, value in (at or {}).items():
-        table = table[table[choice("a name in at", name, varied(table))] == value]
+        column = table[choice("a name in at", name, varied(table))]
+        if value not in (values := list(dict.fromkeys(column.tolist()))):
+            raise ValueError(f"at gives {name} the value {value!r}; it must be one of {values}")
+        table = table[column == value]
     if table.duplicated([*axes, "method"]).any():
         free = [c for c in varied(table) if c not in axes and table[c].nunique() > 1]
+        example = {name: table[name].tolist()[0] for name in free}
         raise ValueError(
             f"data has several rows for a method at one value of {' and '.join(axes)}; "
-            f"choose among them with at, as in at={table[free].head(1).to_dict('records')[:1]}"
+            f"choose among them with at, as in at={example}"
         )
     return table
+
+
+def own_ticks(column: pd.Series, ticks: Ticks | None) -> Mapping[Any, str] | None:
+    """Return the texts that `ticks` gives to a column's values, if it gives any."""
+    texts = (ticks or {}).get(str(column.name))
+    if unknown := [value for value in column.tolist() if texts and value not in texts]:
+        raise ValueError(f"ticks[{column.name!r}] must hold every value; it lacks {unknown[0]!r}")
+    return texts
 
 
 def axis_title(name: str, titles: Mapping[str, str] | None) -> str:
@@ -101,16 +123,14 @@ class SweepView(View):
                 # A newer request is what stops a sweep without calling its view out of date.
                 self.runner.submit(lambda _: table, lambda table: draw(table, None))
             return
-        from robomp_lab.experiments.sweep import METRICS
-
         choice("metric", metric, METRICS)
         draw(_blank(data), data)
         if self.runner is None:
             self.runner = Runner()
             self.children: tuple[Any, ...] = (self.runner, *self.children)
         self.runner.submit(
-            lambda progress: follow(data, progress, lambda results: results.table(metric)),
-            lambda table: draw(_filled(data, table), data),
+            lambda progress: follow(data, progress, partial(full_table, data, metric)),
+            lambda table: draw(table, data),
         )
 
 
@@ -130,9 +150,3 @@ def _blank(sweep: Sweep) -> pd.DataFrame:
     """Return a table with a row for every case and method, and nothing measured."""
     rows = pd.DataFrame({**case, "method": m} for case in sweep.cases() for m in sweep.methods)
     return rows.assign(trials=0, mean=float("nan"), low=float("nan"), high=float("nan"))
-
-
-def _filled(sweep: Sweep, table: pd.DataFrame) -> pd.DataFrame:
-    """Add the cases not yet reached, so that the axes hold still during the first trial."""
-    blank = _blank(sweep)
-    return pd.concat([table, blank[len(table) :]]) if len(table) < len(blank) else table
