@@ -189,12 +189,15 @@ class Reproduction(Dashboard):
             least, most = np.nanmin(rows[columns]), np.nanmax(rows[columns])
             decades = range(int(np.floor(least)), int(np.ceil(most)) + 1)
             y_ticks = {float(power): f"{10.0**power:g}" for power in decades}
+            if least <= np.log10(LOG_FLOOR):
+                y_ticks[min(y_ticks)] = f"≤{LOG_FLOOR:g}"
         series, legend = [], []
         looks = dict(zip(outcome.styles, styles(outcome.styles), strict=True))
         for method, own in rows.groupby("method", sort=False):
             (label, colour), look = outcome.styles[method], looks[method]
-            strength = 1.0 if highlight in ("All", label.partition(" (")[0]) else 0.15
-            x, paint = own["position"], {"colour": colour, "opacity": strength}
+            strength = 1.0 if highlight in ("All", label.partition(" (")[0]) else 0.25
+            x = own["position"]
+            paint: dict[str, Any] = {"colour": colour, "opacity": strength}
             if categories:
                 series.append(Series.stems(x, own["high"], base=own["low"], width=1.5, **paint))
             else:

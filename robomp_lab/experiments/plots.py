@@ -12,7 +12,7 @@ import pandas as pd
 from robomp_lab.experiments.results import METRIC_LABELS
 
 _MARKERS = "osD^vPX<>ph"
-LOG_FLOOR = 1e-6  # exact recovery gives zeros, which a logarithmic axis cannot show
+LOG_FLOOR = 1e-4  # exact recovery gives zeros, which a logarithmic axis cannot show
 
 
 def plot(
@@ -35,7 +35,7 @@ def plot(
     x_label : str
         The title of the horizontal axis.
     log : bool
-        Use a logarithmic vertical axis, on which values below 1e-6 are drawn at 1e-6.
+        Use a logarithmic vertical axis, on which values below `LOG_FLOOR` are drawn at it.
     file_format : {"png", "svg", "pdf"}
         The kind of file whose content is returned.
     """
@@ -46,7 +46,7 @@ def plot(
     down = math.ceil(len(charts) / across)
     figure = Figure(figsize=(9, max(3.8, 2.6 * down)), dpi=110, layout="constrained")
     markers = dict(zip(styles, itertools.cycle(_MARKERS)))
-    legend = {}
+    legend: dict[str, Any] = {}
     for number, ((metric, panel), rows) in enumerate(charts, 1):
         axes = figure.add_subplot(down, across, number)
         _draw(axes, rows, styles, markers, LOG_FLOOR if log else -np.inf)
@@ -55,7 +55,9 @@ def plot(
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", alpha=0.25)
         legend |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
-    key = figure.legend(legend.values(), legend, loc="outside right upper", frameon=False)
+    key = figure.legend(
+        list(legend.values()), list(legend), loc="outside right upper", frameon=False
+    )
     for text in key.get_texts():
         text.set(parse_math=False, fontsize=9)
     content = io.BytesIO()

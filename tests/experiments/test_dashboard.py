@@ -26,7 +26,7 @@ def test_every_stored_chart_is_drawn(dashboard):
         assert ("Published" in drawn) == rows["published"].notna().any()
         for method, own in rows.groupby("method"):
             y = drawn[outcome.styles[method][0]]
-            np.testing.assert_allclose(10**y if outcome.entry.log else y, own["mean"], atol=1e-6)
+            np.testing.assert_allclose(10**y if outcome.entry.log else y, own["mean"], atol=1e-4)
 
 
 def test_a_rerun_is_computed_and_its_script_agrees(dashboard):

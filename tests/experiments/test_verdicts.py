@@ -10,7 +10,7 @@ from robomp_lab.experiments.papers.verdicts import check_claims, compare, publis
 def table(*rows, metric="error"):
     frame = pd.DataFrame(rows, columns=["method", "x", "mean", "half"])
     low, high = frame["mean"] - frame["half"], frame["mean"] + frame["half"]
-    return frame.assign(metric=metric, panel="", low=low, high=high)
+    return frame.assign(metric=metric, panel="", trials=50, low=low, high=high)
 
 
 @pytest.mark.parametrize(
@@ -23,9 +23,9 @@ def table(*rows, metric="error"):
         ("loza-table-5", ("huber", 3, 0.89, 0), 0.93, "worse"),
         ("loza-table-6", ("omp", 25, 30.0, 0), 27.93, "met"),
         ("loza-table-7", ("omp", 25, 27.5, 0), 27.51, "worse"),
-        # 1.96 * 0.12 / sqrt(10) is 0.074, and our own 0.05 widens that to 0.090.
-        ("wang-table-2", ("cauchymp", "Missing", 0.125, 0.05), 0.04, "matches"),
-        ("wang-table-2", ("cauchymp", "Missing", 0.125, 0), 0.04, "worse"),
+        # 1.96 * 0.12 * sqrt(1 / 10 + 1 / 50) is 0.081, however wide our own interval.
+        ("wang-table-2", ("cauchymp", "Missing", 0.12, 0), 0.04, "matches"),
+        ("wang-table-2", ("cauchymp", "Missing", 0.125, 9), 0.04, "worse"),
     ],
 )
 def test_values_are_judged_by_the_entrys_rule(name, row, value, verdict):

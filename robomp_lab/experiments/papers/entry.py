@@ -86,19 +86,18 @@ class Entry:
     notes: str = ""
 
     def sized(self, size: str = "standard", path: Path | None = None, **changes: Any) -> list[Any]:
-        """List the experiments of one of `SIZES`, each followed by ``auto`` on the same draws.
+        """List the experiments of one of `SIZES`, followed by ``auto`` on the same draws.
 
         `path` is the data set, and `changes` replace those settings that an experiment has.
         """
         choice("size", size, SIZES)
         changes = {**(_QUICK if size == "quick" else {}), "path": path, **changes}
-        experiments = []
-        for paper in self.experiments:
-            own = paper if size == "full" else replace(paper, **self.standard)
-            experiments.append(own)
-            if self.auto is not None:
-                less = {} if size == "full" else self.auto
-                experiments.append(replace(own, methods=["auto"], **less))
+        full = size == "full"
+        experiments = [replace(e, **({} if full else self.standard)) for e in self.experiments]
+        if self.auto is not None:
+            for own in list(experiments):
+                auto = replace(own, methods=["auto"], **({} if full else self.auto))
+                experiments += [auto] * (auto not in experiments)
         if size == "quick" and self.needs:
             changes["trials"] = 1
         return [

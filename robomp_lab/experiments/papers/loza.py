@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import robomp_lab as rl
 from robomp_lab.data import noise as nz
 from robomp_lab.data.problems import PROTOCOLS
 from robomp_lab.experiments.papers.denoising import Denoising
 from robomp_lab.experiments.papers.entry import Entry, best_of, named
 from robomp_lab.experiments.papers.faces import Faces
 from robomp_lab.experiments.papers.verdicts import Rule
-from robomp_lab.experiments.sweep import Sweep
+from robomp_lab.experiments.sweep import Contender, Sweep
 
 _ROBUST = ("cmp", "cauchy", "fair", "huber", "tukey", "welsch")
 _RATES = [step / 20 for step in range(11)]
@@ -33,7 +34,7 @@ def declare() -> Iterator[Entry]:
             metrics=("psnr",),
             rule=Rule(floor=True),
             needs="images",
-            standard={"trials": 1, "stride": 4},
+            standard={"trials": 1, "stride": 2},
             notes="The printed stopping threshold lacks the factor 64, the pixels in a patch. With "
             "it, and with each patch's mean removed, the results are above the paper's, whose "
             "values are therefore read as floors. auto is not told sigma.",
@@ -144,11 +145,13 @@ def _faces(
         x_label="K",
         standard=sample | {"vary": {"K": (1, 2, 3, 5, 10)}},
     )
+    small = partial(faces, rate=table_rate, dimension=132, vary={"K": _KS})
+    fives = Contender(rl.get_method("gomp", picks=5), budget=5)
     yield entry(
         f"loza-table-{table}",
         f"Loza, Table {table}",
         f"Yale B accuracy over K at 12x11 pixels, with {table_rate:.0%} covered by {words}",
-        (faces(rate=table_rate, dimension=132, vary={"K": _KS}),),
+        (small(), small(methods={"gomp (K picks of 5)": fives})),
         x="K",
         x_label="K",
         rule=Rule(absolute=0.03),

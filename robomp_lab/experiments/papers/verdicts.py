@@ -49,7 +49,9 @@ class Rule:
         if self.floor:
             return "A value is met when our mean is at least the published one, and else worse."
         margin = f"{self.relative:.0%}" if self.relative else f"{self.absolute:g}"
-        sampling = ", or within the 95% sampling margin of their difference" * self.sampling
+        sampling = (
+            ", or within the 95% sampling margin that the paper's spread implies" * self.sampling
+        )
         return (
             f"A value matches when our mean is within {margin} of it{sampling}. "
             "Otherwise ours is better or worse, and either is a miss."
@@ -74,9 +76,8 @@ def compare(entry: Any, ours: pd.DataFrame) -> pd.DataFrame:
             column = table["x"].index(x)
             values[i] = table["mean"][name][column]
             spread = table["std"][name][column] if "std" in table else 0
-            theirs = 1.96 * spread / np.sqrt(table["runs"])
-            towards = row["high"] if values[i] > row["mean"] else row["low"]
-            margin = np.hypot(theirs, np.nan_to_num(towards - row["mean"]))
+            # The paper's spread serves for both means, so that erratic results gain no leeway.
+            margin = 1.96 * spread * np.sqrt(1 / table["runs"] + 1 / row["trials"])
             gain = (row["mean"] - values[i]) * (1 if entry.higher_is_better else -1)
             verdicts[i] = entry.rule.judge(gain, values[i], margin)
     return ours.assign(published=values, verdict=verdicts)
