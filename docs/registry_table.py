@@ -1,0 +1,24 @@
+"""Rewrite the table of docs/methods.md from the registry: ``python -m docs.registry_table``."""
+
+import re
+from pathlib import Path
+
+import robomp_lab as rl
+
+PAGE = Path(__file__).with_name("methods.md")
+
+
+def table() -> str:
+    """Return the table, in Markdown."""
+    lines = ["| Name | Label | What it does | Tuning | Reference |", "|" + " --- |" * 5]
+    for method in rl.methods():
+        tuning = ", ".join(f"`{entry.name}` = {entry.value:g}" for entry in method.tuning)
+        cells = f"`{method.name}`", method.label, method.description, tuning, method.reference
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    text = PAGE.read_text(encoding="utf-8")
+    text = re.sub(r"\| Name \| Label \|.*\n(\|.*\n)*", lambda _: table(), text)
+    PAGE.write_text(text, encoding="utf-8")
