@@ -1,10 +1,12 @@
 """Adapt the cosine dictionary to one picture, by K-SVD on its own noisy patches."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..core.aliases import Progress
+from ..core.api import encode
 from .learning import ksvd
 from .patches import GAIN, corners, cut, part_of
 from .picture import Picture, spread
@@ -12,6 +14,7 @@ from .restoring import TRACE, Restorer, turn
 
 _SIDE = 64
 _MOST_PATCHES = 40_000
+_PATCHES_PER_ATOM = 60
 _ITERATIONS = 10
 
 
@@ -45,19 +48,27 @@ def adapted_atoms(
             busy = (weights * patches**2).sum(axis=1) > bounds**2
             found.append((patches[busy], weights[busy], bounds[busy]))
     patches, weights, bounds = map(np.concatenate, zip(*found, strict=True))
-    if len(patches) < coder.dictionary.shape[1]:
-        return coder.dictionary
-
+    # An atom with few patches to itself learns their noise, so a small picture adapts only the
+    # cosines that it uses most.
     constant, cosines = coder.dictionary[:, :1], coder.dictionary[:, 1:]
+    count = min(len(patches) // _PATCHES_PER_ATOM, cosines.shape[1])
+    if not count:
+        return coder.dictionary
+    prior = weights if weights.min() < 0.999 else None
+    options: dict[str, Any] = {
+        "max_residual": bounds,
+        "sample_weight": prior,
+        "n_threads": n_threads,
+    }
+    used = encode(cosines, patches, "omp", coder.max_atoms, **options).coef.indices
+    cosines = cosines[:, np.argsort(-np.bincount(used, minlength=cosines.shape[1]), kind="stable")]
     learned = ksvd(
         patches,
-        cosines.shape[1],
-        sparsity=coder.max_atoms // 2,
-        max_residual=bounds,
-        sample_weight=weights if weights.min() < 0.999 else None,
-        initial=cosines,
+        count,
+        sparsity=min(count, coder.max_atoms // 2),
+        initial=cosines[:, :count],
         n_iter=_ITERATIONS,
-        n_threads=n_threads,
         progress=part_of(progress, 0.2, 1),
+        **options,
     )
-    return np.hstack([constant, learned.dictionary])
+    return np.hstack([constant, learned.dictionary, cosines[:, count:]])

@@ -25,6 +25,9 @@ from .restoring import Restorer
 #: The ways to treat colour.
 COLOUR_MODES = ("auto", "channels", "opponent", "quaternion")
 
+# The most pixels along a side.
+_LARGE_TILE, _SMALL_TILE = 640, 192
+
 
 @dataclass(frozen=True, eq=False)
 class Denoised:
@@ -203,7 +206,7 @@ def _single_pass(
     backdrop = None if picture.mask is None else Backdrop(picture)
     grey_levels = restorer.noise.sigma * picture.unit * TOP / (picture.white or 1)
     loyalty = 30 / max(grey_levels, 1e-6)
-    tiles = _tiles(picture, 640, restorer.coder.size + 3 * bool(backdrop), restorer.stride)
+    tiles = _tiles(picture, _LARGE_TILE, restorer.coder.size + 3 * bool(backdrop), restorer.stride)
     for done, tile in enumerate(tiles):
         report = part_of(progress, done / len(tiles), (done + 1) / len(tiles))
         guess = backdrop.part(*tile.outer) if backdrop else None
@@ -216,9 +219,8 @@ def _reweighted(
 ) -> _Restored:
     """Share out small tiles, each taken through all its passes by one thread."""
     backdrop = None if picture.mask is None else Backdrop(picture)
-    tiles = _tiles(
-        picture, 48 if restorer.quaternion else 192, restorer.coder.size, restorer.stride
-    )
+    side = _SMALL_TILE // 4 if restorer.quaternion else _SMALL_TILE
+    tiles = _tiles(picture, side, restorer.coder.size, restorer.stride)
 
     def work(index: int, _: int) -> tuple[_Tile, np.ndarray, np.ndarray]:
         tile = tiles[index]

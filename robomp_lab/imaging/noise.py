@@ -55,10 +55,11 @@ def measure(picture: Picture, sigma: float | None, *, impulses: bool, opponent: 
     black, white = picture.scaled(np.array([0, picture.white])).clip(0, TOP)
     found = find_impulses(blocks, (black, white) if white - black > 0.6 * TOP else (0.0, TOP))
     known, blocks = ~np.isnan(blocks[0]), np.nan_to_num(blocks)
-    trusted = first_trust(blocks, known, found, found.spread, 1.0) > 0.3
+    trusted = first_trust(blocks, known, found, found.spread, 1.0) > 0.005
     contrast = np.ptp(np.quantile(blocks[trusted], [0.001, 0.999])) if trusted.any() else 0
     if sigma is None:
-        sigmas = _sigmas(blocks, trusted, found, axes)
+        # Among many random values, a fit can find a few that agree and take them for the picture.
+        sigmas = np.maximum(_sigmas(blocks, trusted, found, axes), found.random * found.spread)
     else:
         sigmas = np.full(channels, sigma / picture.unit)
     return Noise(found if impulses else Impulses(), axes, sigmas, float(contrast) / TOP or 1.0)

@@ -16,8 +16,8 @@ from ..core.method import Method
 
 #: A patch is fitted until its residual is this many times the noise (Elad and Aharon's C).
 GAIN = 1.15
-# As in the published runs.
-_IRLS_TOL = 1e-2
+#: As in the published runs.
+IRLS_TOL = 1e-2
 
 
 class Sums(NamedTuple):
@@ -135,7 +135,7 @@ class PatchCoder:
             self.max_atoms,
             max_residual=bounds,
             sample_weight=prior if weighted else None,
-            irls_tol=_IRLS_TOL,
+            irls_tol=IRLS_TOL,
             n_threads=1,
         )
         coefs = [codes.coef] if len(planes) == 1 else [codes.coef[:, k::4] for k in (1, 2, 3)]

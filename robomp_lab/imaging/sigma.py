@@ -33,6 +33,8 @@ def estimate_sigma(
     enough = count >= max(4, 0.75 * np.median(count[count > 0]))
     weights, count = weights[enough], count[enough]
     values, clearance = (_cells(np.where(trusted, a, 0.0), side)[enough] for a in (blocks, clipped))
+    if _drawn(values, weights):
+        return 0.0
     values = weights * (values - (values.sum(axis=1) / count)[:, None])
 
     order = np.argsort(np.add.outer(np.arange(side), np.arange(side)).ravel(), kind="stable")
@@ -62,6 +64,14 @@ def estimate_sigma(
     if intruders and sigma:
         return _without_intruders(values[flattest], weights[flattest], basis, sigma, intruders)
     return sigma
+
+
+def _drawn(values: np.ndarray, weights: np.ndarray) -> bool:
+    """Say whether the detail lies on exactly flat ground, as in print; noise would leave none."""
+    pairs = weights[:, 1:] * weights[:, :-1]
+    level, count = (pairs * (values[:, 1:] == values[:, :-1])).sum(axis=1), pairs.sum(axis=1)
+    varied = (level < count) & (count >= 8)
+    return bool((level > 0.6 * count)[varied].sum() > 0.25 * varied.sum())
 
 
 def _without_intruders(

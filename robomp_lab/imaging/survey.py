@@ -62,9 +62,14 @@ def find_impulses(blocks: np.ndarray, limits: tuple[float, float]) -> Impulses:
     ring = np.stack([blocks[..., i : i + rows, j : j + columns] for i, j in _RING])
     levels = _stuck_levels(centre, ring)
     stuck = np.isin(centre, [value for value, _ in levels])
-    for value, _ in levels:
-        ring[ring == value] = np.nan
-    random, spread, struck, calm = _random_share(np.where(stuck, np.nan, centre), ring, limits)
+    others = centre.copy()
+    for value, share in levels:
+        true_area = (centre == value).mean(axis=(2, 3), keepdims=True) > share + 0.3
+        ring[(ring == value) & ~true_area] = np.nan
+    ring = np.ascontiguousarray(np.moveaxis(ring, 0, -1))
+    expected = _median(ring)
+    others[stuck & (centre != expected)] = np.nan
+    random, spread, struck, calm = _random_share(others, ring, expected, limits)
 
     together = False
     if len(blocks) > 1 and (levels or random):
@@ -97,20 +102,25 @@ def _stuck_levels(centre: np.ndarray, ring: np.ndarray) -> tuple[tuple[float, fl
         return ()
     # Each block's own level and spread, without the values that may be stuck.
     flat = centre.reshape(*centre.shape[:2], -1)
-    inside = (flat > np.nanmin(flat)) & (flat < np.nanmax(flat))
-    others = np.where(inside | ~inside.any(axis=-1, keepdims=True), flat, np.nan)
+    dark, bright = flat == np.nanmin(flat), flat == np.nanmax(flat)
+    # Far more white than black is a white area, not salt; and the same for black.
+    lead = (bright.mean(axis=-1) - dark.mean(axis=-1))[..., None]
+    others = np.where(dark & (lead > -0.3) | bright & (lead < 0.3), np.nan, flat)
+    others = others if np.isfinite(others).any() else flat
     level = _median(others)
     span = float(np.nanmax(others) - np.nanmin(others)) or 1.0
     spread = np.maximum(1.4826 * _median(np.abs(others - level[..., None])), span / 64)
 
     sides = []
-    for extreme, outer in ((np.fmin, np.less_equal), (np.fmax, np.greater_equal)):
+    lowest, highest = np.fmin.reduce(ring), np.fmax.reduce(ring)
+    pits, peaks = (centre <= lowest) & (centre < highest), (centre >= highest) & (centre > lowest)
+    for extreme, local in ((np.nanmin(flat), pits), (np.nanmax(flat), peaks)):
         # Noise may have spilt past the stuck value, which is then the commonest local extreme.
-        values, counts = np.unique(centre[outer(centre, extreme.reduce(ring))], return_counts=True)
-        candidates = {float(extreme.reduce(flat, axis=None)), *values[np.argsort(counts)[-1:]]}
+        values, counts = np.unique(centre[local], return_counts=True)
+        candidates = {extreme, *values[np.argsort(counts)[-1:]]}
         sides.append(
             max(
-                (*_stuck_share(centre, ring, float(value), level, spread, span), float(value))
+                (*_stuck_share(centre, ring, float(value), level, spread), float(value))
                 for value in candidates
             )
         )
@@ -128,16 +138,15 @@ def _stuck_share(
     value: float,
     level: np.ndarray,
     spread: np.ndarray,
-    span: float,
 ) -> tuple[float, float]:
     """Return the share of pixels shown to be stuck at `value`, and the most that could be."""
-    near = np.abs(ring - value) <= span / 64
+    near = np.abs(ring - value) <= np.abs(level - value)[..., None, None] / 2
     alone = ~np.isnan(centre) & ~near.any(axis=0)
-    if alone.mean() < 0.1:
+    if alone.mean() < 0.4:
         alone = ~np.isnan(centre) & ~near[[1, 3, 4, 6]].any(axis=0)
     away = np.abs(level - value) / spread
     if not (away > 0).any():
-        return 0.0, 0.0
+        return 0.0, 1.0
     distance = min(3.0, np.quantile(away[away > 0], 0.75))
     counted = alone & (away >= distance)[..., None, None]
     gap = np.abs(centre - value)
@@ -146,25 +155,25 @@ def _stuck_share(
     beside = np.count_nonzero(counted & (gap > 0) & (gap <= spread[..., None, None] / 2))
     clipped = beside * np.interp(distance, [1.5, 3], [2.5, 0.5])
     proven = hits - 2 * clipped >= 1 + 2 * math.sqrt(hits + 4 * clipped)
-    return proven * (hits - clipped) / total, hits / total
+    return proven * (hits - clipped) / total, hits / total if total > 50 else 1.0
 
 
 def _random_share(
-    centre: np.ndarray, ring: np.ndarray, limits: tuple[float, float]
+    centre: np.ndarray, ring: np.ndarray, expected: np.ndarray, limits: tuple[float, float]
 ) -> tuple[float, float, np.ndarray, np.ndarray]:
     """Return the share of random values, the others' spread, and the places struck and counted."""
     low, high = limits
     span = high - low
-    ring = np.ascontiguousarray(np.moveaxis(ring, 0, -1))
-    expected = _median(ring)
-    unrest = _median(np.abs(ring - expected[..., None]))
-    usable = (np.count_nonzero(~np.isnan(ring), axis=-1) >= 4) & ~np.isnan(centre)
-    # Clipping makes a noisy area look calm.
-    clear = usable & (expected > low) & (expected < high)
+    count = np.count_nonzero(~np.isnan(ring), axis=-1)
+    # A mean, so that the two neighbours on a thin line are enough to disturb it.
+    unrest = np.nansum(np.abs(ring - expected[..., None]), axis=-1) / np.maximum(count, 1)
+    usable = (count >= 4) & ~np.isnan(centre)
+    # Clipping makes a noisy area look calm, but seldom perfectly so.
+    clear = usable & ((expected > low) & (expected < high) | (unrest == 0))
     usable = clear if clear.sum() > 0.2 * usable.sum() else usable
     if usable.sum() < 30:
         return 0.0, 0.0, usable, usable
-    calm = usable & (unrest <= np.quantile(unrest[usable], 0.4))
+    calm = usable & (unrest <= np.quantile(unrest[usable], 0.35))
     error, expected_there = (centre - expected)[calm], expected[calm]
 
     # Expectation-maximisation for a Gaussian core over a uniform floor.

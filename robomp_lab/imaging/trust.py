@@ -118,6 +118,8 @@ def _crowded(stuck: np.ndarray, share: float) -> np.ndarray:
     for window in _WINDOWS:
         others = window[0] * window[1] - 1
         needed = 1 + np.count_nonzero(special.bdtrc(np.arange(others), others, share) > 2e-4)
+        # An impulse on the rim of such an area has many like it nearby, but not most.
+        needed = max(needed, others // 2)
         if needed <= others:
             mean = ndimage.uniform_filter(ones, window, axes=(-2, -1), mode="constant")
             crowded |= mean * (others + 1) > needed + 0.5

@@ -62,15 +62,21 @@ function render({ model, el }) {
     figures.push(figure);
   }
 
-  function paint(canvas, { sent: [height, width], pixels, palette }) {
+  function paint(canvas, { sent: [height, width], pixels, palette }, shown) {
     const image = new ImageData(width, height);
     for (let i = 0; i < width * height; i++) {
       const [source, at] = palette ? [palette, 3 * pixels.getUint8(i)] : [pixels, 3 * i];
       for (let k = 0; k < 3; k++) image.data[4 * i + k] = source.getUint8(at + k);
       image.data[4 * i + 3] = 255;
     }
-    Object.assign(canvas, { width, height });
-    canvas.getContext("2d").putImageData(image, 0, 0);
+    // Enlarging by a whole factor, for the page to shrink, keeps pixels crisp and of equal size.
+    const zoom = Math.max(1, Math.round((2 * shown) / width));
+    const source = Object.assign(document.createElement("canvas"), { width, height });
+    source.getContext("2d").putImageData(image, 0, 0);
+    Object.assign(canvas, { width: zoom * width, height: zoom * height });
+    const context = canvas.getContext("2d");
+    context.imageSmoothingEnabled = false;
+    context.drawImage(source, 0, 0, canvas.width, canvas.height);
   }
 
   function draw() {
@@ -85,8 +91,7 @@ function render({ model, el }) {
       title.textContent = title.title = picture.title;
       caption.textContent = picture.caption;
       frame.setAttribute("aria-label", `${picture.title}. ${model.get("hint")}`);
-      canvas.style.imageRendering = width >= 1.5 * picture.sent[1] ? "pixelated" : "auto";
-      paint(canvas, picture);
+      paint(canvas, picture, width);
       key.style.display = picture.key ? "" : "none";
       if (picture.key) {
         [ends[0].textContent, ends[2].textContent] = picture.key.ends;
@@ -116,14 +121,15 @@ function render({ model, el }) {
       marks.replaceChildren();
       for (const [row, column, label] of model.get("marks")) {
         const made = element("div", "robomp-mark", marks);
-        element("span", "", made).textContent = label;
+        const side = column + cell[1] < shape[1] ? "left" : "right";
+        Object.assign(element("span", "", made), { textContent: label }).style[side] = "100%";
         place(made, shape, [row, column], cell);
       }
     }
   }
 
   function follow() {
-    selected = model.get("selected");
+    selected = model.get("selected")?.length ? model.get("selected") : null;
     mark();
   }
 

@@ -38,7 +38,7 @@ CSS = """
 .robomp-cursor { box-shadow: 0 0 0 1px #000, 0 0 0 3px #3fe0ff, 0 0 0 4px #000; }
 .robomp-mark { box-shadow: 0 0 0 2px #ffc400; }
 .robomp-mark span {
-  background: #ffc400; color: #000; font-size: 10px; font-weight: 700; left: 100%;
+  background: #ffc400; color: #000; font-size: 10px; font-weight: 700;
   line-height: 11px; padding: 0 2px; position: absolute; top: -2px; z-index: 1;
 }
 .robomp-ramp { align-items: center; display: flex; gap: 4px; line-height: 1.3; margin-top: 2px; }

@@ -1,0 +1,177 @@
+"""Lesson 9: each claim of its prose, and its central interactions in a browser."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from robomp_lab.core import warmup
+from robomp_lab.dashboards import denoising
+from robomp_lab.dashboards import denoising_cases as cases
+from robomp_lab.data.corruptions import corrupt
+from robomp_lab.imaging import psnr
+
+
+@cache
+def board():
+    return denoising.Denoising()
+
+
+def load(preset, **changes):
+    chosen = next(p for p in board().presets if p.name == preset)
+    defaults = vars(defaults_state())
+    board().set(**defaults | chosen.settings | changes)
+    return board().wait()
+
+
+@cache
+def defaults_state():
+    return board().state
+
+
+def scores(result):
+    """PSNR as damaged, after the median, and after denoising."""
+    images = result.noisy, result.median, result.denoised.image
+    return [psnr(result.clean, image) for image in images]
+
+
+def test_salt_and_pepper():
+    result = load("Salt and pepper")
+    _, median, auto = scores(result)
+    assert auto > median + 9
+    assert result.denoised.sigma == pytest.approx(10, abs=1)
+    assert result.denoised.impulse_share == pytest.approx(0.3, abs=0.02)
+    hit = corrupt(result.clean, "salt_pepper", 0.3, seed=0).mask
+    rejected = result.denoised.weights < 0.5
+    assert (rejected == hit).mean() > 0.97
+    missed = hit & ~rejected
+    assert (abs(result.noisy[missed] - result.clean[missed].astype(float)) < 40).mean() > 0.9
+    assert np.median(result.clean[missed]) < 20
+
+
+def test_gaussian_noise_and_overlap():
+    noisy, _, overlapping = scores(load("Gaussian noise"))
+    assert overlapping > noisy + 6
+    assert 1 <= len(board().story.support) <= 5
+    assert board().story.residuals[-1] <= board().story.limit < board().story.residuals[-2]
+    board().panels.select(20, 112)
+    assert board().story.support == []
+    assert scores(load("No overlap"))[2] < overlapping - 2
+
+
+def test_omp_draws_the_impulses():
+    load("Gaussian noise")
+    before = len(board().story.support)
+    result = load("OMP on impulses")
+    noisy, _, omp = scores(result)
+    assert omp < noisy + 1
+    story = board().story
+    assert len(story.support) >= 4 * before
+    error = result.noisy - result.clean.astype(float)
+    kept = (result.denoised.image - result.clean)[abs(error) > 80] / error[abs(error) > 80]
+    assert (kept > 0.5).mean() > 0.95
+    worst = np.unravel_index(abs(error[story.window]).argmax(), (8, 8))
+    assert (story.fit - result.clean[story.window])[worst] / error[story.window][worst] > 0.7
+    assert denoising.prediction().answer == "It keeps nearly all of them"
+
+
+def test_tukey_patch_by_patch():
+    _, median, tukey = scores(load("Patch by patch"))
+    assert tukey < median
+    assert len(board().story.support) == 32
+    noisy, _, tukey = scores(load("Patch by patch", rate=0.05))
+    assert tukey > noisy + 8
+
+
+def test_random_values():
+    salt = scores(load("Salt and pepper"))[2]
+    _, median, auto = scores(load("Random values"))
+    assert salt - auto == pytest.approx(4, abs=0.9)
+    assert auto > median + 3
+
+
+def test_scratches_go_only_when_masked():
+    result = load("Scratches")
+    assert scores(result)[2] > 40
+    assert result.hidden.mean() == pytest.approx(0.03, abs=0.005)
+    assert not result.denoised.weights[result.hidden].any()
+    assert (board().story.weights == 0).any()
+    noisy, _, untold = scores(load("Scratches", masked=False))
+    assert untold < noisy + 0.5
+
+
+def test_learned_atoms():
+    cosines = load("Learned atoms", atoms="cosines")
+    learned = load("Learned atoms")
+    assert abs(scores(learned)[2] - scores(cosines)[2]) < 0.5
+    likeness = abs(cosines.denoised.dictionary.T @ learned.denoised.dictionary).max(axis=0)
+    assert 5 < (likeness < 0.99).sum() < 60
+    specks = load("Learned atoms", method="omp").denoised.dictionary
+    peaks = [np.median(abs(D).max(axis=0)) for D in (learned.denoised.dictionary, specks)]
+    assert peaks[1] > 1.2 * peaks[0]
+
+
+def test_the_exercises_have_the_right_answers():
+    impulse, rate, _, hole = denoising.exercises().children
+    assert impulse.answer == pytest.approx(10 * np.sqrt(64 * (1.15**2 - 1)), abs=0.5)
+    assert scores(load("Salt and pepper", rate=0.8))[2] == pytest.approx(rate.answer, abs=0.2)
+
+    eye = ["." * 16] * 5 + ["...wwww........."] * 3 + ["." * 16] * 8
+    result = load("Scratches", layer=eye, patch=(52, 40))
+    assert board().story.support == []
+    inside = np.s_[46:58, 30:50]
+    steps = [abs(np.diff(im[inside] * 1.0)).mean() for im in (result.clean, result.denoised.image)]
+    assert steps[1] < 0.3 * steps[0]
+    assert hole.answer.startswith("A smooth blend")
+
+
+def test_a_wholly_painted_picture_and_a_clean_one_work():
+    assert load("Scratches", layer=["w"]).denoised.image.min() == 255
+    assert scores(load("Gaussian noise", sigma=0, stride=8))[2] > 60
+
+
+def test_a_preview_comes_first():
+    seen = []
+    state = defaults_state()
+    final = board().compute(state, lambda _, preview=None, note="": seen.append(preview))
+    assert seen[0].preview
+    assert not final.preview
+    assert scores(seen[0])[2] > scores(final)[2] - 2
+
+
+def test_the_picture_shows_while_the_solver_compiles(monkeypatch):
+    answers, seen = iter([False, False]), []
+    monkeypatch.setattr(warmup, "ready", lambda: next(answers, True))
+    monkeypatch.setattr(warmup, "start", lambda: None)
+    board().compute(defaults_state(), lambda _, preview=None, note="": seen.append((preview, note)))
+    early, note = seen[0]
+    assert early.denoised is None
+    assert "Compiling" in note
+    board().show(defaults_state(), early)
+    assert [file.name for file in board().panels.exports()] == ["3-3-median.png"]
+
+
+def test_a_patch_outside_the_picture_is_refused_in_a_link():
+    opened = denoising.Denoising(link="?v=1&stride=8&patch=500,3")
+    assert max(opened.state.patch) < cases.SIDE
+    assert denoising.Denoising(link="?v=1&stride=8&patch=127,0").story.window[0].stop == 128
+
+
+def test_clicking_painting_and_sliding_in_a_browser(open_notebook):
+    tab = open_notebook("09-denoising")
+    page = tab.page
+    pictures = page.locator(".robomp-image-panels").first
+    expect(pictures).to_contain_text("30% salt and pepper")
+    tab.settle()
+
+    result = pictures.locator(".robomp-picture").nth(1)
+    box = result.bounding_box()
+    result.click(position={"x": 0.88 * box["width"], "y": 0.15 * box["height"]})
+    expect(page.locator(".robomp-inspector")).to_contain_text("Fit: 0 atoms")
+    expect(page.locator(".robomp-mark")).to_have_count(0)
+
+    with tab.changing(pictures.locator("figcaption").nth(1)):
+        tab.drag(".robomp-easel", (0.2, 0.3), (0.7, 0.8))
+    tab.move_slider("Rate", 0)
+    expect(pictures).to_contain_text("no impulses")
