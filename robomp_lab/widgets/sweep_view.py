@@ -128,6 +128,7 @@ class SweepView(View):
         if self.runner is None:
             self.runner = Runner()
             self.children: tuple[Any, ...] = (self.runner, *self.children)
+            self.resend_when_shown()
         self.runner.submit(
             lambda progress: follow(data, progress, partial(full_table, data, metric)),
             lambda table: draw(table, data),

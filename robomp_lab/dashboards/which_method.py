@@ -1,0 +1,256 @@
+"""Lesson 4: live sweeps and phase diagrams, in which every cell leads back to its trials."""
+
+from dataclasses import replace
+from html import escape
+from typing import Any, NamedTuple
+
+import ipywidgets as ipw
+import numpy as np
+import pandas as pd
+
+import robomp_lab as rl
+from robomp_lab.dashboards import which_method_sweeps as sweeps
+from robomp_lab.dashboards.frame import Dashboard, State
+from robomp_lab.dashboards.settings import Setting
+from robomp_lab.dashboards.which_method_sweeps import QUANTITIES, TOLERANCE
+from robomp_lab.dashboards.which_method_text import PRESETS, exercises, prediction
+from robomp_lab.experiments import Results, Sweep
+from robomp_lab.experiments.experiment import Case
+from robomp_lab.experiments.plots import LOG_FLOOR
+from robomp_lab.widgets import columns
+from robomp_lab.widgets.axes import round_limits
+from robomp_lab.widgets.estimator_picker import EstimatorPicker
+from robomp_lab.widgets.phase_diagram import PhaseDiagram
+from robomp_lab.widgets.plot import Plot
+from robomp_lab.widgets.redraw import Redraw
+from robomp_lab.widgets.runner import Progress
+from robomp_lab.widgets.series import Series
+from robomp_lab.widgets.signal_plot import SignalPlot
+from robomp_lab.widgets.stem_plot import StemPlot
+from robomp_lab.widgets.sweep_curves import SweepCurves
+from robomp_lab.widgets.sweep_view import follow, full_table, sweep_looks
+from robomp_lab.widgets.theme import MUTED, styles
+from robomp_lab.widgets.view import grow, html, line, notice, row, section, set_visible
+
+__all__ = ["WhichMethod", "exercises", "prediction"]
+
+_SHARES = {"success": "Trials recovered", "found": "True atoms found"}
+
+
+class Survey(NamedTuple):
+    """A sweep, its trials so far, their table for each metric, and each quantity's column."""
+
+    sweep: Sweep
+    results: Results
+    tables: dict[str, pd.DataFrame]
+    columns: dict[str, str]
+
+
+class WhichMethod(Dashboard):
+    """Sweep one or two things about a problem, and open any trial of any case.
+
+    Parameters
+    ----------
+    link : str, optional
+        A link to restore.
+    """
+
+    page = "04-which-method"
+    presets = PRESETS
+    css = (
+        Dashboard.css + columns.CSS + ".robomp .robomp-onward.widget-html { margin: 0 2px 0 24px; }"
+    )
+
+    def __init__(self, *, link: str | None = None) -> None:
+        choices = [(quantity.label, name) for name, quantity in QUANTITIES.items()]
+        self.across = ipw.Dropdown(description="Across ↔", options=choices, value="rate")
+        self.up = ipw.Dropdown(description="Up ↕", options=[("Nothing: curves", "none"), *choices])
+        self.score = ipw.Dropdown(description="Score", options=[i[::-1] for i in _SHARES.items()])
+        self.trials = ipw.SelectionSlider(
+            description="Trials", options=(5, 10, 20, 50, 100), value=20, continuous_update=False
+        )
+        self.seed = Redraw("Draw other trials")
+        self.dials = {name: _dial(name) for name in QUANTITIES}
+        self.picker = EstimatorPicker(
+            ["omp", "tukey", "auto"], options=[m.name for m in rl.methods()], notes=False
+        )
+        self.untold = ipw.Checkbox(False, description="Auto chooses K itself", indent=False)
+        self.trial = ipw.IntSlider(2, min=1, max=20, description="Trial on show")
+
+        self.diagram = PhaseDiagram(height=170)
+        self.shares = SweepCurves(height=245)
+        self.errors = SweepCurves(title="Mean error, with its 95% band", height=245)
+        self.section = SweepCurves(title="Along this row", height=270)
+        self.signal = SignalPlot(height=270)
+        self.spread = Plot(
+            "Each trial of this case", "Trial", "Relative error", height=270, log_y=True
+        )
+        self.stems = StemPlot(height=270)
+        self._trial_columns = columns.Columns(self.spread, self._trial_clicked)
+        self._curves = row(self.shares, self.errors)
+        self._limit, self._playground = html(), html("", "robomp-onward")
+        self._drawing = False
+        self._opened: tuple[Any, Any] = (None, None)
+
+        self.settings = {
+            name: Setting(dial, label=dial.description) for name, dial in self.dials.items()
+        }
+        self._arrange()
+        for control in (self.across, self.up, self.picker, self.trials):
+            control.observe(self._arrange, "value")
+        for view in (self.diagram, self.shares, self.errors, self.section):
+            view.observe(self._case_clicked, "selected")
+        super().__init__(
+            {
+                "across": self.across,
+                "up": self.up,
+                **self.settings,
+                "methods": self.picker,
+                "untold": self.untold,
+                "trials": self.trials,
+                "seed": self.seed,
+                "score": Setting(self.score, recompute=False),
+                "trial": Setting(self.trial, recompute=False),
+            },
+            sidebar=[
+                section("Sweep", self.across, self.up, self.score, self.trials, self.seed),
+                section("Case", *self.dials.values()),
+                section("Methods", self.picker, self.untold),
+            ],
+            main=[
+                self._limit,
+                self.diagram,
+                self._curves,
+                row(self.section, self.signal, self.spread, self.stems, widths=(1.1, 1.1, 1, 1.2)),
+                line(grow(self.trial), self._playground),
+            ],
+            link=link,
+        )
+
+    def compute(self, state: State, progress: Progress) -> Survey:
+        """Run the sweep, with previews as its trials come in."""
+        sweep, names = sweeps.make_sweep(state), sweeps.sweep_columns(state)
+
+        def summarise(results: Results) -> Survey:
+            tables = {metric: full_table(sweep, metric, results) for metric in (*_SHARES, "error")}
+            return Survey(sweep, results, tables, names)
+
+        return follow(sweep, progress, summarise)
+
+    def show(self, state: State, result: Survey) -> None:
+        """Draw the sweep, and the trial of the case that the sliders point at."""
+        case = {column: getattr(state, name) for name, column in result.columns.items()}
+        trial = min(state.trial, result.sweep.trials) - 1
+        self._drawing = True
+        try:
+            self._show_sweep(result, case, state.score)
+        finally:
+            self._drawing = False
+        self._show_trials(result, case, trial)
+        self._show_trial(result.sweep, case, trial)
+        limited = (
+            f"To keep one request short, this sweep stops at {result.sweep.trials} of the "
+            f"{state.trials} trials. Use fewer methods or one axis, or take Copy as Python."
+        )
+        self._limit.value = notice(limited)
+        set_visible(self._limit, result.sweep.trials < state.trials)
+
+    def numbers(self, state: State, result: Survey) -> dict[str, np.ndarray]:
+        """Return the mean of each metric, for every case and method."""
+        return {metric: table["mean"].to_numpy() for metric, table in result.tables.items()}
+
+    def script(self, state: State) -> str:
+        """Return a script that runs the same sweep."""
+        return sweeps.sweep_script(sweeps.make_sweep(state))
+
+    def downloads(self, state: State, result: Survey) -> dict[str, pd.DataFrame]:
+        """Return every trial's scores and CPU time."""
+        return {"trials.csv": result.results.trials()}
+
+    def _arrange(self, _: Any = None) -> None:
+        """Fit the controls to the sweep: the slider of a swept quantity only points at a case."""
+        names = sweeps.swept(State(across=self.across.value, up=self.up.value))
+        arrows = dict(zip(names, (" ↔", " ↕"), strict=False))
+        for name, dial in self.dials.items():
+            dial.description = QUANTITIES[name].label + arrows.get(name, "")
+            self.settings[name] = replace(self.settings[name], recompute=name not in names)
+        set_visible(self.dials["told"], "told" in names)
+        set_visible(self.dials["kind"], "kind" in names or "size" not in names)
+        set_visible(self.untold, any(method.name == "auto" for method in self.picker.value))
+        self.trial.max = self.trials.value
+
+    def _case_clicked(self, change: Any) -> None:
+        if self._drawing or self.result is None or change.new is None:
+            return
+        values = change.new.values() if change.owner is self.diagram else [change.new]
+        with self.runner.guard():
+            self.set(**dict(zip(self.result.columns, values, strict=False)))
+
+    def _trial_clicked(self, index: int) -> None:
+        self.trial.value = index + 1
+
+    def _show_sweep(self, survey: Survey, case: Case, score: str) -> None:
+        own = {column: QUANTITIES[name] for name, column in survey.columns.items()}
+        axes: dict[str, Any] = {
+            "titles": {column: quantity.title for column, quantity in own.items()} | _SHARES,
+            "ticks": {column: quantity.ticks for column, quantity in own.items()},
+            "looks": sweep_looks(survey.sweep),
+        }
+        (x, value), *up = case.items()
+        for view in (self.diagram, self.section):
+            set_visible(view, bool(up))
+        for view in (self._curves, self.signal):
+            set_visible(view, not up)
+        title = _SHARES[score] + f" (error at most {TOLERANCE:g})" * (score == "success")
+        if up:
+            self.diagram.title, self.diagram.selected = f"{title}, in per cent", case
+            self.diagram.show(survey.tables[score], metric=score, x=x, y=up[0][0], **axes)
+            self.section.selected = value
+            self.section.show(survey.tables[score], metric=score, x=x, at=dict(up), **axes)
+        else:
+            self.shares.title = title
+            self.shares.selected = self.errors.selected = value
+            self.shares.show(survey.tables[score], metric=score, **axes)
+            self.errors.show(survey.tables["error"], log=True, **axes)
+
+    def _show_trials(self, survey: Survey, case: Case, trial: int) -> None:
+        index, count = survey.results.cases.index(case), survey.sweep.trials
+        done = [survey.results.scores.get((t, index)) for t in range(count)]
+        numbers, looks = 1 + np.arange(count), sweep_looks(survey.sweep)
+        dots = []
+        for place, (label, style) in enumerate(zip(looks, styles(looks), strict=True)):
+            errors = [max(one[label]["error"], LOG_FLOOR) if one else np.nan for one in done]
+            aside = 0.6 * ((place + 0.5) / len(looks) - 0.5)
+            paint = {"colour": looks[label][1], "marker": style.marker}
+            dots.append(
+                Series.points(numbers + aside, errors, label, size=max(10, 44 - count), **paint)
+            )
+        across = (0.5, count + 0.5)
+        limits = round_limits(np.concatenate([[0.01, 1], *(one.y for one in dots)]), log=True)
+        bar = Series(across, [TOLERANCE] * 2, "recovered", colour=MUTED, dash="dashed")
+        marked = columns.cursor(trial + 1, limits)
+        self.spread.draw(marked, bar, *dots, legend=[bar], x_limits=across, y_limits=limits)
+        self._trial_columns.place(numbers)
+
+    def _show_trial(self, sweep: Sweep, case: Case, trial: int) -> None:
+        if self._opened == (sweep, (case, trial)):
+            return  # only more trials have come in
+        self._opened = (sweep, (case, trial))
+        problem, fits = sweeps.solve_case(sweep, case, trial)
+        self.stems.title = f"Trial {trial + 1}"
+        self.stems.show(fits, problem.truth)
+        if len(case) == 1:
+            self.signal.show(problem.y, corrupted=problem.corrupted, clean=problem.clean)
+        query = sweeps.playground_query(sweep, case, trial)
+        address = escape(f"03-playground.ipynb?{query}")
+        self._playground.value = (
+            f'<a href="{address}">Step through this trial in the playground</a>' if query else ""
+        )
+
+
+def _dial(name: str) -> Any:
+    quantity = QUANTITIES[name]
+    unit = "%" * (name == "rate")
+    options = [(text + unit, value) for value, text in quantity.ticks.items()]
+    control = ipw.Dropdown if name == "kind" else ipw.SelectionSlider
+    return control(description=quantity.label, options=options, value=quantity.default)

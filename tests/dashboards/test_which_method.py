@@ -1,0 +1,229 @@
+import re
+from html import unescape
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import robomp_lab as rl
+from robomp_lab.core import warmup
+from robomp_lab.dashboards import Playground, which_method_sweeps
+from robomp_lab.dashboards.which_method import WhichMethod
+from robomp_lab.dashboards.which_method_sweeps import QUANTITIES, make_sweep
+from robomp_lab.data.problems import relative_error
+from robomp_lab.experiments import Sweep
+from robomp_lab.widgets import sweep_view
+from tests.dashboards.walking import assert_same
+
+
+@pytest.fixture(scope="module")
+def shared():
+    warmup.precompile()  # or the sweeps would take the slow, readable path
+    return WhichMethod()
+
+
+@pytest.fixture
+def dashboard(shared):
+    shared.reset()
+    return shared
+
+
+def means(dashboard, preset=None, metric="success"):
+    """Return a column for each method, indexed by the swept values."""
+    if preset:
+        dashboard.load_preset(preset)
+    survey = dashboard.wait()
+    index = list(survey.columns.values())
+    return survey.tables[metric].pivot(index=index, columns="method", values="mean")
+
+
+def trials(dashboard, query):
+    return dashboard.wait().results.trials().query(query)
+
+
+def test_more_outliers(dashboard):
+    share = means(dashboard, "More outliers")
+    assert dashboard.result.sweep.draw({"rate": 0.05}).corrupted.sum() == 3
+    assert (share.loc[0] == 1).all()
+    assert not share["OMP"][0.05:].any()
+    slope = share["Tukey"][:0.3].diff().dropna()
+    assert (slope < 0).all()
+    assert slope.min() > -0.4
+    assert (share["Auto"][:0.3] >= 0.95).all()
+    assert share["Auto"][0.45] < 0.5
+    assert not share.loc[0.5].any()
+
+
+def test_the_prediction(dashboard):
+    errors = trials(dashboard, "method == 'Tukey' and rate == 0.15")["error"]
+    assert (len(errors), round(errors.mean(), 2)) == (20, 0.24)
+    assert not errors.between(0.05, 0.3).any()
+    dots = next(one for one in dashboard.spread.series if one.label == "Tukey")
+    np.testing.assert_array_equal(dots.y, errors)
+
+
+def test_the_map_and_its_exercise(dashboard):
+    inside = means(dashboard, "The map") >= 0.5
+    assert inside["Auto"][inside["Tukey"]].all()
+    assert inside["Auto"].sum() > inside["Tukey"].sum() > 2 * inside["OMP"].sum()
+    room = inside.groupby("sparsity").sum()
+    assert (room.loc[2] > room.loc[12]).all()
+    table = dashboard.result.tables["success"]
+    np.testing.assert_allclose(table.query("mean == 1")["low"], 0.722, atol=0.001)
+
+
+def test_larger_outliers_and_its_exercise(dashboard):
+    share, error = means(dashboard, "Larger outliers"), means(dashboard, metric="error")
+    for method in ("Huber", "Tukey"):
+        assert share[method].is_monotonic_decreasing
+        assert share[method][20] <= 0.1 < 0.9 < share[method][1]
+        assert error[method][50] < 1.2 * error[method][20]
+    assert (share["Auto"] == 1).all()
+    assert error["OMP"][50] / error["OMP"][20] == pytest.approx(2.5, rel=0.1)
+    found = trials(dashboard, "method == 'Tukey' and multiple == 20")["found"]
+    assert (found == 0.75).mean() > 0.75
+    for trial in np.flatnonzero(found == 0.75):
+        p = dashboard.result.sweep.draw({"multiple": 20}, trial)
+        first, *later = rl.solve(p.D, p.y, "tukey", 4, irls_tol=1e-3).support
+        assert p.truth[first] == 0
+        assert p.truth[later].all()
+
+
+def test_kinds_of_error(dashboard):
+    share = means(dashboard, "Kinds of error")
+    published = share[["Tukey", "CauchyMP"]]
+    assert (published.loc["missing"] >= 0.7).all()
+    assert (published.drop("missing") <= 0.15).all(axis=None)
+
+
+def test_gaussian_noise(dashboard):
+    error = means(dashboard, "Gaussian noise", "error").loc[0.01:0.1]
+    for method in ("Tukey", "Auto"):
+        np.testing.assert_allclose(error[method], error["OMP"], rtol=0.1)
+    assert (error["CMP"] > 1.3 * error["OMP"]).all()
+
+
+def test_heavy_tails(dashboard):
+    error = means(dashboard, "Heavy tails", "error")
+    ratio = error["OMP"] / error["Tukey"]
+    assert (ratio[5:] < 1.3).all()
+    assert (ratio[:3] > 1.3).all()
+    assert ratio[1] > 10
+    own = trials(dashboard, "method == 'OMP' and dof == 1")["error"]
+    assert 0.5 < own.nlargest(3).sum() / own.sum() < 0.6
+
+
+def test_the_wrong_k(dashboard):
+    share = means(dashboard, "The wrong K")
+    assert not share["Tukey"].loc[:3].any()
+    assert share["Tukey"][4] < 0.5
+    assert share["Tukey"][5] == 1
+    assert means(dashboard, metric="error")["Tukey"][16] < 0.05
+    assert (share["Auto, not told K"] == 1).all()
+    assert list(dashboard.stems.atoms) == ["OMP", "Tukey", "Auto, not told K"]
+
+
+def test_too_few_samples(dashboard):
+    share = means(dashboard, "Too few samples")
+    inside = share >= 0.5
+    assert inside["Tukey"].sum() <= inside["OMP"].sum()
+    assert not share.loc[20, 8].any()
+    room = inside.groupby("sparsity").sum()
+    assert (room.diff().dropna() <= 0).all(axis=None)
+    assert (room.loc[12] < room.loc[2]).all()
+
+
+def test_missing_samples_exercise(dashboard):
+    dashboard.set(kind="missing")
+    assert means(dashboard)["Auto"][0.5] > 0.7
+
+
+def test_a_cell_loads_the_very_trial_that_was_scored_without_another_sweep(dashboard):
+    dashboard.load_preset("The map")
+    survey = dashboard.wait()
+    dashboard.diagram.select(6, 3)
+    dashboard.set(trial=7)
+    assert dashboard.result is survey
+    assert (dashboard.state.rate, dashboard.state.sparsity) == (0.3, 8)
+    shown = dashboard.stems.table()
+    for row in trials(dashboard, "rate == 0.3 and sparsity == 8 and trial == 6").itertuples():
+        assert relative_error(shown[row.method], shown["truth"]) == pytest.approx(row.error)
+    dashboard.section.select(0.1)
+    assert dashboard.diagram.selected == {"rate": 0.1, "sparsity": 8}
+
+
+@pytest.mark.parametrize("preset", ["More outliers", "Kinds of error", "Heavy tails"])
+def test_the_playground_link_opens_the_same_problem(dashboard, preset):
+    dashboard.load_preset(preset)
+    link = unescape(re.search('href="(.*?)"', dashboard._playground.value)[1])
+    playground = Playground(link=link)
+    np.testing.assert_array_equal(playground.wait().case.y, dashboard.signal.table()["observed"])
+    assert playground.state.methods == dashboard.state.methods
+    playground.close()
+
+
+def test_every_pair_of_axes_makes_a_sweep_of_bounded_work(dashboard):
+    state = dashboard.state
+    state.trials, state.kind = 100, "missing"
+    for state.across in QUANTITIES:
+        for state.up in ["none", *QUANTITIES]:
+            sweep = make_sweep(state)
+            assert 10 * len(sweep.cases()) <= sweep.trials * len(sweep.cases()) < 3500
+
+
+def test_a_sweep_cut_short_says_so(dashboard, monkeypatch):
+    monkeypatch.setattr(which_method_sweeps, "_MOST_WORK", 300)
+    dashboard.set(trials=100, trial=50)
+    assert "stops at 3 of the 100 trials" in dashboard._limit.value
+    assert dashboard.stems.title == "Trial 3"
+
+
+def test_more_trials_repeat_none_and_a_first_preview_can_be_drawn(dashboard, monkeypatch):
+    measured, measure = [], Sweep.measure
+    monkeypatch.setattr(Sweep, "measure", lambda *all: measured.append(all[2]) or measure(*all))
+    dashboard.set(across="kind", up="level", methods="omp", trials=5, seed=77)
+    dashboard.set(trials=10)
+    assert np.bincount(measured).tolist() == [28] * 10
+
+    def stop(fraction, preview=None):
+        dashboard.show(dashboard.state, preview)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sweep_view, "_PREVIEW_SECONDS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        dashboard.compute(dashboard.state, stop)
+    assert np.isfinite(dashboard.diagram._rows["mean"]).sum() == 1
+
+
+def test_the_script_covers_kinds_tuning_and_an_untold_auto(dashboard):
+    methods = (rl.get_method("huber", c=2.0), "auto")
+    dashboard.set(across="kind", tails=3, methods=methods, untold=True, trials=5, seed=3)
+    names = {}
+    exec(dashboard.python(), names)
+    assert_same(names["results"], dashboard.numbers(dashboard.state, dashboard.wait()))
+
+
+def test_a_student_opens_a_case_from_a_curve_and_a_cell_and_cancels_a_sweep(open_voila):
+    tab = open_voila("04-which-method")
+    page, address = tab.page, tab.page.locator("[data-robomp-query]")
+
+    def expect_state(text):
+        expect(address).to_have_attribute("data-robomp-query", re.compile(text))
+
+    page.locator(".robomp-plot:visible", has_text="Mean error").locator(".bar").nth(6).click()
+    expect_state("rate=0.3&")
+    page.locator(".robomp-plot", has_text="Each trial").locator(".bar").nth(4).click()
+    expect(page.get_by_text("Trial 5", exact=True)).to_be_visible()
+
+    page.get_by_role("button", name="The map").click()
+    with tab.changing(page.locator(".robomp-plot", has_text="false atom")):
+        page.locator('[data-cell="2,4"]').last.click()
+    expect_state("rate=0.1&.*sparsity=10&")
+    page.keyboard.press("ArrowDown")
+    expect_state("rate=0.1&.*sparsity=8&")
+    expect(tab.slider("True atoms")).to_contain_text("8")
+    assert page.locator(".robomp-dashboard").bounding_box()["height"] <= 768
+
+    tab.move_slider("Trials", 1.0)
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.get_by_text("Cancelled")).to_be_visible()
