@@ -32,11 +32,12 @@ def adapted_atoms(
 
     found = []
     for done, (top, left) in enumerate(places):
-        progress(0.2 * done / len(places))
         tile = picture.part(slice(top, top + rows), slice(left, left + columns))
         values, trust = np.nan_to_num(tile), ~np.isnan(tile) * 1.0
         if reweigh and noise.impulses.share:
-            estimate, trust = restorer.reweighted(tile, None)
+            estimate, trust = restorer.reweighted(
+                tile, None, part_of(progress, done, 5 * len(places))
+            )
             values = estimate + trust * (values - estimate)
         planes, trusts = turn(noise.axes, values), turn(noise.axes**2, trust)
         for plane, weight, sigma in zip(planes, trusts, noise.sigmas, strict=True):
@@ -68,7 +69,7 @@ def adapted_atoms(
         sparsity=min(count, coder.max_atoms // 2),
         initial=cosines[:, :count],
         n_iter=_ITERATIONS,
-        progress=part_of(progress, 0.2, 1),
+        progress=part_of(progress, 1, 5, 4),
         **options,
     )
     return np.hstack([constant, learned.dictionary, cosines[:, count:]])

@@ -18,7 +18,7 @@ from ..data.dictionaries import dct2
 from .adapting import adapted_atoms
 from .filling import Backdrop
 from .noise import measure
-from .patches import PatchCoder, part_of
+from .patches import PatchCoder, part_of, unreported
 from .picture import TOP, Picture
 from .restoring import Restorer
 
@@ -140,15 +140,15 @@ def denoise(
     quaternion = colour == "quaternion" and picture.pixels.shape[2] == 3
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of the share done; got {progress!r}.")
-    n_threads, report = thread_count(n_threads), progress or (lambda share: None)
+    n_threads, report = thread_count(n_threads), progress or unreported
 
     report(0.0)
     noise = measure(picture, sigma, impulses=auto, opponent=colour == "opponent")
     restorer = Restorer(coder, noise, stride, quaternion)
     if learn:
-        atoms = adapted_atoms(picture, restorer, auto, n_threads, part_of(report, 0, 0.7))
+        atoms = adapted_atoms(picture, restorer, auto, n_threads, part_of(report, 0, 3, 2))
         restorer = replace(restorer, coder=replace(coder, dictionary=atoms))
-        report = part_of(report, 0.7, 1)
+        report = part_of(report, 2, 3)
     restore = _reweighted if auto else _single_pass
 
     source = picture.source
@@ -208,7 +208,7 @@ def _single_pass(
     loyalty = 30 / max(grey_levels, 1e-6)
     tiles = _tiles(picture, _LARGE_TILE, restorer.coder.size + 3 * bool(backdrop), restorer.stride)
     for done, tile in enumerate(tiles):
-        report = part_of(progress, done / len(tiles), (done + 1) / len(tiles))
+        report = part_of(progress, done, len(tiles))
         guess = backdrop.part(*tile.outer) if backdrop else None
         part = picture.part(*tile.outer)
         yield tile, *restorer.single_pass(part, guess, loyalty, n_threads, report)
@@ -219,15 +219,17 @@ def _reweighted(
 ) -> _Restored:
     """Share out small tiles, each taken through all its passes by one thread."""
     backdrop = None if picture.mask is None else Backdrop(picture)
-    side = _SMALL_TILE // 4 if restorer.quaternion else _SMALL_TILE
-    tiles = _tiles(picture, side, restorer.coder.size, restorer.stride)
+    tiles = _tiles(picture, _SMALL_TILE, restorer.coder.size, restorer.stride)
+    # Quaternions hold the GIL. And on the caller's own thread, a tile can report as it goes.
+    alone = restorer.quaternion or n_threads == 1 or len(tiles) == 1
 
     def work(index: int, _: int) -> tuple[_Tile, np.ndarray, np.ndarray]:
         tile = tiles[index]
         guess = backdrop.part(*tile.outer) if backdrop else None
-        return tile, *restorer.reweighted(picture.part(*tile.outer), guess)
+        report = part_of(progress, index, len(tiles)) if alone else unreported
+        return tile, *restorer.reweighted(picture.part(*tile.outer), guess, report)
 
-    return map_chunks(work, len(tiles), 1, n_threads=n_threads, progress=progress)
+    return map_chunks(work, len(tiles), 1, n_threads=1 if alone else n_threads, progress=progress)
 
 
 def _checked_atoms(dictionary: ArrayLike) -> np.ndarray:

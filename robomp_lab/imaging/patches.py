@@ -160,9 +160,13 @@ def corners(length: int, size: int, stride: int, shift: int = 0) -> np.ndarray:
     return np.unique(np.r_[0, np.arange(shift % stride, length - size, stride), length - size])
 
 
-def part_of(progress: Progress, start: float, stop: float) -> Progress:
-    """Return the callback for the stage of a job that runs from `start` to `stop`."""
-    return lambda share: progress(stop if share == 1 else start + share * (stop - start))
+def part_of(progress: Progress, place: int, count: int, length: int = 1) -> Progress:
+    """Return the callback for `length` of a job's `count` equal stages, starting at `place`."""
+    return lambda share: progress((place + share * length) / count)
+
+
+def unreported(share: float) -> None:
+    """Stand in for a progress callback."""
 
 
 def _chunk_size(method: Method, quaternion: bool) -> int:

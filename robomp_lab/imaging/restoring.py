@@ -69,14 +69,14 @@ class Restorer:
                 prior,
                 stride=self.stride,
                 n_threads=n_threads,
-                progress=part_of(progress, done / len(groups), (done + 1) / len(groups)),
+                progress=part_of(progress, done, len(groups)),
             )
             planes[group] = (pull * planes[group] + sums.fits) / (pull + sums.votes)
             weights[group] = known * sums.weights / sums.votes
         return turn(axes.T, planes), turn(axes.T**2, weights)
 
     def reweighted(
-        self, tile: np.ndarray, backdrop: np.ndarray | None
+        self, tile: np.ndarray, backdrop: np.ndarray | None, progress: Progress
     ) -> tuple[np.ndarray, np.ndarray]:
         """Alternate between weighing the pixels and coding the patches with those weights."""
         noise, known, values = self.noise, ~np.isnan(tile[0]), np.nan_to_num(tile)
@@ -88,26 +88,35 @@ class Restorer:
             if noise.impulses.random:
                 estimate = _held_out(lambda others, _: fill(values, others, backdrop), trust)
             for shift, slack in enumerate(_SLACKS):
-                estimate = self._predict(values, trust, estimate, shift, slack)
+                stage = part_of(progress, shift, len(_SLACKS) + 1)
+                estimate = self._predict(values, trust, estimate, shift, slack, stage)
                 clean = _declipped(estimate, noise.sigma)
                 trust = revised_trust(
                     values, known, clean, trust, noise.impulses, noise.sigma, floor
                 )
-        estimate = self._code(values, trust, estimate, self.stride, 0, 1.0)
+        stage = part_of(progress, len(_SLACKS), len(_SLACKS) + 1) if damaged else progress
+        estimate = self._code(values, trust, estimate, self.stride, 0, 1.0, stage)
         for _ in range(1 + damaged):
             estimate = self._polish(values, trust, estimate)
         estimate = _declipped(estimate, noise.sigma)
         return estimate, final_trust(values, known, estimate, trust, noise.sigma, floor)
 
     def _predict(
-        self, values: np.ndarray, trust: np.ndarray, estimate: np.ndarray, shift: int, slack: float
+        self,
+        values: np.ndarray,
+        trust: np.ndarray,
+        estimate: np.ndarray,
+        shift: int,
+        slack: float,
+        progress: Progress,
     ) -> np.ndarray:
         """Make a quick estimate, from fewer patches, to judge the pixels by."""
         if not self.noise.impulses.random:
-            return self._code(values, trust, estimate, self.stride + 1, shift, slack)
+            return self._code(values, trust, estimate, self.stride + 1, shift, slack, progress)
 
         def without(others: np.ndarray, fold: int) -> np.ndarray:
-            return self._code(values, others, estimate, self.stride + 2, shift + fold, slack)
+            stage = part_of(progress, fold, 4)
+            return self._code(values, others, estimate, self.stride + 2, shift + fold, slack, stage)
 
         # A fit bends towards an impulse that it trusts, so each pixel is predicted without itself.
         return _held_out(without, trust)
@@ -120,6 +129,7 @@ class Restorer:
         stride: int,
         shift: int,
         slack: float,
+        progress: Progress,
     ) -> np.ndarray:
         """Code the patches by weighted OMP, and average their fits."""
         axes = self.noise.axes
@@ -131,7 +141,8 @@ class Restorer:
         planes = turn(axes, estimate + taken * (values - estimate))
         noisy = turn(axes**2, weights * taken)
         unsure = 0.025 * self._doubt(trust, estimate) + 4 * self.noise.grain**2 * weights
-        for group, sigma in self._groups():
+        groups = self._groups()
+        for done, (group, sigma) in enumerate(groups):
             allowed = sigma**2 * noisy[group] + slack**2 * unsure[group]
             sums = self.coder.sweep(
                 planes[group],
@@ -140,6 +151,7 @@ class Restorer:
                 stride=min(stride, self.coder.size),
                 shift=shift,
                 weigh_votes=True,
+                progress=part_of(progress, done, len(groups)),
             )
             planes[group] = sums.fits / sums.votes
         return turn(axes.T, planes)

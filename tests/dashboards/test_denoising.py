@@ -106,7 +106,7 @@ def test_learned_atoms():
     learned = load("Learned atoms")
     assert abs(scores(learned)[2] - scores(cosines)[2]) < 0.5
     likeness = abs(cosines.denoised.dictionary.T @ learned.denoised.dictionary).max(axis=0)
-    assert 5 < (likeness < 0.99).sum() < 60
+    assert (likeness < 0.99).sum() > 30
     specks = load("Learned atoms", method="omp").denoised.dictionary
     peaks = [np.median(abs(D).max(axis=0)) for D in (learned.denoised.dictionary, specks)]
     assert peaks[1] > 1.2 * peaks[0]

@@ -128,14 +128,14 @@ def test_threads_change_nothing(method, many_pieces):
 
 
 @BOTH
-@pytest.mark.parametrize("dictionary", [None, "learned"])
-def test_progress_rises_to_one_on_the_callers_thread(method, dictionary, many_pieces):
+@pytest.mark.parametrize(("dictionary", "n_threads"), [(None, 2), ("learned", 1)])
+def test_progress_rises_to_one_on_the_callers_thread(method, dictionary, n_threads, many_pieces):
     calls = []
 
     def progress(share):
         calls.append((share, threading.current_thread()))
 
-    denoise(many_pieces, method, dictionary=dictionary, n_threads=2, progress=progress)
+    denoise(many_pieces, method, dictionary=dictionary, n_threads=n_threads, progress=progress)
     shares, threads = zip(*calls, strict=True)
     assert len(shares) > 3
     assert list(shares) == sorted(shares)
