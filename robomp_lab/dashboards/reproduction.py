@@ -14,11 +14,9 @@ from robomp_lab.experiments import stream
 from robomp_lab.experiments.papers import entries, report
 from robomp_lab.experiments.papers.entry import effort
 from robomp_lab.experiments.papers.outcome import Outcome, stored
-from robomp_lab.experiments.plots import LOG_FLOOR, place
-from robomp_lab.experiments.results import METRIC_LABELS
-from robomp_lab.widgets.plot import Plot, Series
+from robomp_lab.experiments.papers.verdicts import base_name
 from robomp_lab.widgets.runner import Progress
-from robomp_lab.widgets.theme import INK, styles
+from robomp_lab.widgets.sweep_curves import SweepCurves
 from robomp_lab.widgets.view import html, section, set_visible
 
 _PREVIEW_SECONDS = 0.5
@@ -73,8 +71,7 @@ class Reproduction(Dashboard):
         self.chart = ipw.Dropdown(description="Chart")
         self.highlight = ipw.Dropdown(description="Highlight")
         self._hint, self._heading, self._details = html(), html(), html()
-        # A bqplot figure cannot change the kind of its scale, so logarithms are drawn by hand.
-        self.plot = Plot(height=260)
+        self.plot = SweepCurves()
         self.entry.observe(self._offer_views, "value")
         for control in (self.entry, self.live):
             control.observe(self._offer_rerun, "value")
@@ -129,7 +126,15 @@ class Reproduction(Dashboard):
         self._details.value = report.details(result)
         charts = list(result.charts.items())
         self.plot.title, rows = charts[min(state.chart, len(charts) - 1)]
-        self._draw(result, rows, state.highlight)
+        self.plot.show(
+            rows,
+            x="x",
+            metric=rows["metric"].iloc[0],
+            log=entry.log,
+            titles={"x": entry.x_label},
+            looks=result.styles,
+            highlight=None if state.highlight == "All" else state.highlight,
+        )
 
     def numbers(self, state: State, result: Outcome) -> dict[str, np.ndarray]:
         """Return each method's means of the entry's first metric."""
@@ -161,12 +166,14 @@ class Reproduction(Dashboard):
 
     def _offer_views(self, _: Any = None) -> None:
         outcome = stored()[self.entry.value]
-        labels = [label.partition(" (")[0] for label, _ in outcome.styles.values()]
+        labels = [base_name(label) for label, _ in outcome.styles.values()]
         charts = [(title, number) for number, title in enumerate(outcome.charts)]
         methods = ["All", *dict.fromkeys(labels)]
         for control, options in ((self.chart, charts), (self.highlight, methods)):
             control.options, control.index = options, 0
         set_visible(self.chart, len(outcome.charts) > 1)
+        if "live" not in self.hidden:
+            self.live.value = False  # browsing the list must not start minutes of work
 
     def _offer_rerun(self, _: Any = None) -> None:
         entry = entries()[self.entry.value]
@@ -178,47 +185,6 @@ class Reproduction(Dashboard):
         self._hint.value = (
             f'<div class="robomp-paper"><small>{words} in a terminal:<br>'
             f"<code>robomp-lab reproduce {entry.name}{data}</code></small></div>"
-        )
-
-    def _draw(self, outcome: Outcome, rows: pd.DataFrame, highlight: str) -> None:
-        rows, categories = place(rows)
-        y_ticks = None
-        if outcome.entry.log:
-            columns = ["mean", "low", "high", "published"]
-            rows[columns] = np.log10(rows[columns].clip(lower=LOG_FLOOR))
-            least, most = np.nanmin(rows[columns]), np.nanmax(rows[columns])
-            decades = range(int(np.floor(least)), int(np.ceil(most)) + 1)
-            y_ticks = {float(power): f"{10.0**power:g}" for power in decades}
-            if least <= np.log10(LOG_FLOOR):
-                y_ticks[min(y_ticks)] = f"≤{LOG_FLOOR:g}"
-        series, legend = [], []
-        looks = dict(zip(outcome.styles, styles(outcome.styles), strict=True))
-        for method, own in rows.groupby("method", sort=False):
-            (label, colour), look = outcome.styles[method], looks[method]
-            strength = 1.0 if highlight in ("All", label.partition(" (")[0]) else 0.25
-            x = own["position"]
-            paint: dict[str, Any] = {"colour": colour, "opacity": strength}
-            if categories:
-                series.append(Series.stems(x, own["high"], base=own["low"], width=1.5, **paint))
-            else:
-                fill = 0.1 * strength
-                series.append(Series.band(x, own["low"], own["high"], colour=colour, fill=fill))
-            dash = None if categories else look.dash
-            legend.append(Series(x, own["mean"], label, dash=dash, marker=look.marker, **paint))
-            series.append(legend[-1])
-            if strength == 1 and own["published"].notna().any():
-                theirs = {"colour": INK, "marker": "cross", "size": 14}
-                series.append(Series.points(x, own["published"], "Published", **theirs))
-        legend += [one for one in series if one.label == "Published"]
-        self.plot.x_axis.label = outcome.entry.x_label
-        self.plot.y_axis.label = METRIC_LABELS[rows["metric"].iloc[0]]
-        self.plot.draw(
-            *series,
-            legend=legend,
-            x_limits=(-0.5, len(categories) - 0.5) if categories else None,
-            x_ticks=dict(enumerate(categories)) or None,
-            y_limits=(min(y_ticks), max(y_ticks)) if y_ticks else None,
-            y_ticks=y_ticks,
         )
 
 

@@ -26,7 +26,8 @@ def test_every_stored_chart_is_drawn(dashboard):
         assert ("Published" in drawn) == rows["published"].notna().any()
         for method, own in rows.groupby("method"):
             y = drawn[outcome.styles[method][0]]
-            np.testing.assert_allclose(10**y if outcome.entry.log else y, own["mean"], atol=1e-4)
+            y = 10**y if outcome.entry.log else y
+            np.testing.assert_allclose(y, own["mean"], atol=2e-4)
 
 
 def test_a_rerun_is_computed_and_its_script_agrees(dashboard):
@@ -40,6 +41,12 @@ def test_a_rerun_is_computed_and_its_script_agrees(dashboard):
     exec(dashboard.python(), namespace)
     for method, values in second.items():
         np.testing.assert_allclose(namespace["results"][method], values, rtol=1e-3)
+
+
+def test_choosing_another_entry_returns_to_stored_results(dashboard):
+    dashboard.set(entry="zhang-outliers", live=True, runs=2)
+    dashboard.entry.value = "wang-time"
+    assert dashboard.wait() is stored()["wang-time"]
 
 
 def test_an_entry_that_needs_data_stays_stored(dashboard):

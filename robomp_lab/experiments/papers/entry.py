@@ -162,7 +162,7 @@ def _effort(experiment: Any) -> str:
     words = f"{experiment.trials} run{'s' * (experiment.trials > 1)}"
     if hasattr(experiment, "test_images"):
         words += f" of {experiment.test_images or 'all'} test images"
-    if hasattr(experiment, "stride"):
-        words += f" at a patch stride of {experiment.stride}"
+    if hasattr(experiment, "strides"):
+        words += f" at patch strides of {', '.join(map(str, experiment.strides))}"
         words += f", on crops of {experiment.crop} pixels" * (experiment.crop is not None)
     return words

@@ -34,7 +34,7 @@ def declare() -> Iterator[Entry]:
             metrics=("psnr",),
             rule=Rule(floor=True),
             needs="images",
-            standard={"trials": 1, "stride": 2},
+            standard={"trials": 1, "strides": (2, 4, 4, 4, 4)},
             notes="The printed stopping threshold lacks the factor 64, the pixels in a patch. With "
             "it, and with each patch's mean removed, the results are above the paper's, whose "
             "values are therefore read as floors. auto is not told sigma.",
