@@ -14,6 +14,12 @@ PROSE = nbformat.v4.new_markdown_cell(
     "\n\n[Next](slider.ipynb)"
 )
 
+# The page's 100 ms timers, on which ipywidgets polls, fire only after the widgets have arrived.
+SLOW_COMPUTER = """
+const later = window.setTimeout;
+window.setTimeout = (action, ms, ...rest) => later(action, ms === 100 ? 5000 : ms, ...rest);
+"""
+
 
 def test_a_students_visit(new_tab, tmp_path):
     options = ("--token", "--base-url", "/class/", "--max-students", "1")
@@ -72,6 +78,12 @@ def test_a_students_visit(new_tab, tmp_path):
     expect(late.page.get_by_role("alert")).to_contain_text("The server is not answering")
     late.page.close()
     late.errors.clear()  # the refused connections
+
+
+def test_widgets_appear_on_a_computer_too_slow_for_ipywidgets(new_tab, voila):
+    tab = new_tab()
+    tab.page.add_init_script(SLOW_COMPUTER)
+    expect(voila.show(tab, "slider").page.locator("#echo")).to_have_text("0")
 
 
 def test_a_slider_and_the_largest_upload_reach_the_kernel(open_notebook, tmp_path):

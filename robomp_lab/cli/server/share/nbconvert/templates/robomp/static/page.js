@@ -72,6 +72,23 @@
     }, 50);
   };
 
+  // ipywidgets looks for a widget's model for two seconds, and does not look again at the end. On
+  // a slow computer the model arrives just then, and the page shows "model not found" for good.
+  function lookAgainForModels(manager) {
+    const find = manager.get_model.bind(manager);
+    manager.get_model = (id) =>
+      find(id).catch((error) => (manager.has_model(id) ? find(id) : Promise.reject(error)));
+  }
+
+  // Voila sets window.jupyterapp just before the first widget is drawn.
+  Object.defineProperty(window, "jupyterapp", {
+    configurable: true,
+    set(app) {
+      Object.defineProperty(window, "jupyterapp", { value: app, writable: true });
+      if (app.widgetManager) lookAgainForModels(app.widgetManager);
+    },
+  });
+
   // The kernel
 
   function tell(text) {
