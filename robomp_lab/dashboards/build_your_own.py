@@ -77,8 +77,8 @@ class BuildYourOwn(Dashboard):
         ),
         Preset(
             "Never quite zero",
-            "A weight of 0.2 sounds small, but the influence then grows without limit. At 10% and 20% "
-            "outliers the error is more than twice Tukey's.",
+            "A weight of 0.2 sounds small, but the influence then grows without limit. At 10% "
+            "and 20% outliers the error is more than twice Tukey's.",
             floor=0.2,
         ),
         Preset(

@@ -19,7 +19,6 @@ from robomp_lab.widgets.view import (
     Download,
     View,
     button,
-    descendants,
     grow,
     html,
     line,
@@ -109,8 +108,7 @@ class Dashboard(View):
                 setting.widget.observe(partial(self.__changed, name), setting.trait)
             self.__restore(os.environ.get("QUERY_STRING", "") if link is None else link)
         if not self.runner.wait(_FIRST_RESULT_SECONDS):
-            self._view_count = 0
-            self.observe(self.__resend, "_view_count")
+            self.resend_when_shown()
 
     # What a subclass writes
 
@@ -264,15 +262,14 @@ class Dashboard(View):
 
     def __react(self) -> None:
         changes, self.__changes = self.__changes, set()
-        if any(self.settings[name].recompute for name in changes):
-            if self.automatic:
-                self.run()
-            else:
-                self.__outdated = self.__computed_for is not None or self.runner.busy
-                self.__dim()
-        if any(not self.settings[name].recompute for name in changes):
+        recompute = {self.settings[name].recompute for name in changes}
+        if True in recompute and self.automatic:
+            self.run()
+        elif self.__computed_for is not None or self.runner.busy:
+            self.__outdated |= True in recompute
+            self.__dim()
             with self.runner.guard():
-                if self.__computed_for is not None:
+                if False in recompute and self.__computed_for is not None:
                     self.show(self.__shown_state(), self.result)
         with self.runner.guard():
             self.__describe()
@@ -370,13 +367,6 @@ class Dashboard(View):
 
     def __dim(self, _: Any = None) -> None:
         set_class(self, "robomp-stale", self.runner.stale or self.__outdated)
-
-    def __resend(self, _: Any) -> None:
-        """Repeat the state once a page is up, as Voila drops what arrives while it builds one."""
-        self.unobserve(self.__resend, "_view_count")
-        with self.runner.guard():
-            for widget in descendants(self):
-                widget.send_state()
 
 
 def _visible_views(widget: ipw.Widget) -> Iterator[View]:

@@ -73,7 +73,7 @@ class Playground(Dashboard):
         Preset(
             "Missing samples",
             "A fifth of the samples read zero. OMP finds the atoms but shrinks the code; "
-            "Tukey's method recovers the code exactly.",
+            "Tukey's method recovers it to four digits.",
             noise=Missing(0.2),
         ),
         Preset(

@@ -43,3 +43,11 @@ def ticks(limits: Limits, count: int, *, log: bool = False, whole: bool = False)
         step = max(step, 1.0)
     values = step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     return 10.0**values if log else values
+
+
+def power_of_ten(value: float) -> str:
+    """Write a tick of a logarithmic axis: in full near 1, and otherwise as a power."""
+    exponent = round(math.log10(value))
+    if abs(exponent) <= 3:
+        return f"{value:g}"
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))

@@ -60,6 +60,11 @@ def _format(dial: Dial) -> str:
     return f".{next((d for d in range(3) if all(round(v, d) == v for v in shown)), 3)}f"
 
 
+def reach(slider: Any, position: float) -> None:
+    """Lengthen a slider to take a value, set from code, that lies beyond its usual range."""
+    slider.min, slider.max = min(slider.min, position), max(slider.max, position)
+
+
 def check_range(name: str, value: float, low: float, high: float) -> None:
     """Refuse a value that its slider does not reach."""
     if not low - 1e-9 * abs(low) <= value <= high + 1e-9 * abs(high):
@@ -125,7 +130,7 @@ class _Row(ipw.VBox):
 
     def __init__(self, owner: EntryList, place: int) -> None:
         self._owner, self._place = owner, place
-        self._sliders: dict[tuple[int, bool], Any] = {}
+        self._sliders: dict[tuple[Any, ...], Any] = {}
         self._dials: dict[Any, Dial] = {}
         self._loaded: tuple[Entry, int, bool] | None = None
         self._badge, self._note = html(), html("", "robomp-note")
@@ -155,17 +160,19 @@ class _Row(ipw.VBox):
 
     def _slider(self, place: int, dial: Dial) -> Any:
         log = dial.log and dial.value > 0
-        if (place, log) not in self._sliders:
-            self._sliders[place, log] = ipw.FloatLogSlider() if log else ipw.FloatSlider()
-            self._sliders[place, log].observe(self._slid, "value")
-        slider = self._sliders[place, log]
-        # A value set from code may lie beyond the usual range.
-        low, high = min(dial.low, dial.value), max(dial.high, dial.value)
-        with slider.hold_sync(), slider.hold_trait_notifications():
-            slider.min, slider.max = (math.log10(low), math.log10(high)) if log else (low, high)
-            slider.step, slider.value = dial.step, dial.value
+        scale = math.log10 if log else float
+        # Each range has a slider of its own: a browser that is given a new range and a new value
+        # together sends back the old value.
+        key = (place, log, dial.low, dial.high, dial.step)
+        if key not in self._sliders:
+            kind = ipw.FloatLogSlider if log else ipw.FloatSlider
+            self._sliders[key] = kind(min=scale(dial.low), max=scale(dial.high), step=dial.step)
+            self._sliders[key].observe(self._slid, "value")
+        slider = self._sliders[key]
+        reach(slider, scale(dial.value))
+        with slider.hold_sync():
+            slider.value, slider.readout_format = dial.value, _format(dial)
             slider.description, slider.tooltip = dial.label, dial.tip or dial.label
-            slider.readout_format = _format(dial)
         return slider
 
     def _chosen(self, change: Any) -> None:

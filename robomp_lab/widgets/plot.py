@@ -164,14 +164,15 @@ class Plot(View):
             count = 6 if across else max(3, self.__height // 45)
             whole = across and data.size > 0 and bool(np.all(data == np.round(data)))
             positions = axes.ticks(limits, count, log=log, whole=whole)
+            named = {at: axes.power_of_ten(at) for at in positions} if log else {}
         else:
             positions = np.array(list(named), dtype=float)
         update(axis.scale, min=float(limits[0]), max=float(limits[1]))
         update(
             axis,
             tick_values=positions,
-            tick_labels={_key(at): text for at, text in (named or {}).items()},
-            tick_format=_tick_format(positions, log),
+            tick_labels={_key(at): text for at, text in named.items()},
+            tick_format=_tick_format(positions),
         )
         # A browser takes seconds to dash a line that runs a million pixels off the plot.
         low, high = limits
@@ -212,11 +213,11 @@ def update(widget: Any, **traits: Any) -> None:
 
 def _key(position: float) -> str:
     """Spell a tick's position as JavaScript does, since that is how bqplot looks up its text."""
-    return repr(float(position)).removesuffix(".0")
+    if position and not 1e-6 <= abs(position) < 1e21:
+        return np.format_float_scientific(position, trim="-", exp_digits=1)
+    return np.format_float_positional(position + 0.0, trim="-")
 
 
-def _tick_format(positions: np.ndarray, log: bool) -> str:
+def _tick_format(positions: np.ndarray) -> str:
     sizes = np.abs(positions[positions != 0])
-    if sizes.size and (sizes.min() < 1e-3 or sizes.max() >= 1e5):
-        return ".0e" if log else ".2~e"
-    return "~g"
+    return ".2~e" if sizes.size and (sizes.min() < 1e-3 or sizes.max() >= 1e5) else "~g"

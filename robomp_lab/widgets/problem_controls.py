@@ -10,7 +10,7 @@ from traitlets import Instance, Int, observe
 from robomp_lab.data.dictionaries import DICTIONARIES
 from robomp_lab.data.noise import Noise
 from robomp_lab.data.problems import Problem, Synthetic
-from robomp_lab.widgets.entries import check_range, spell, unspell
+from robomp_lab.widgets.entries import check_range, reach, spell, unspell
 from robomp_lab.widgets.view import View, button, grow, line
 
 # Label, lowest, highest and step.
@@ -106,18 +106,18 @@ class ProblemControls(View):
         try:
             for name, control in self._controls.items():
                 value = getattr(self.value, name)
-                with control.hold_sync(), control.hold_trait_notifications():
-                    if name in _SLIDERS:
-                        low, high = _SLIDERS[name][1:3]
-                        control.min, control.max = min(low, value), max(high, value)
-                    control.value = value
-                    control.disabled = self.value.dictionary == "dct2" and name in ("m", "n")
+                if name in _SLIDERS:
+                    reach(control, value)
+                control.value = value
+                control.disabled = self.value.dictionary == "dct2" and name in ("m", "n")
         finally:
             self._loading = False
 
     def _moved(self, change: Any) -> None:
         if not self._loading:
             name = next(name for name, c in self._controls.items() if c is change.owner)
+            if name in _SLIDERS and _is_snap(change.new, getattr(self.value, name), change.owner):
+                return
             self.value = _feasible(self.value, {name: change.new})
             self._load()
 
@@ -128,6 +128,11 @@ def _control(name: str) -> Any:
         return ipw.Dropdown(description=label, options=[(v, k) for k, v in choices.items()])
     label, low, high, step = _SLIDERS[name]
     return ipw.IntSlider(description=label, min=low, max=high, step=step)
+
+
+def _is_snap(new: int, old: int, slider: Any) -> bool:
+    """Say whether a browser has only moved a value between two steps to the nearer one."""
+    return 0 < abs(new - old) <= slider.step / 2
 
 
 def _feasible(recipe: Synthetic, changes: dict[str, Any]) -> Synthetic:

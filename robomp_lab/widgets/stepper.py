@@ -144,10 +144,10 @@ class Stepper(View):
     def _sync(self, _: Any = None) -> None:
         self._syncing = True
         try:
-            with self._slider.hold_sync():
-                self._slider.max = max(len(self._captions) - 1, 1)
-                self._slider.value = self.index
-                self._slider.disabled = len(self._captions) < 2
+            # Not in one message: a browser would answer a new range with the old value.
+            self._slider.max = max(len(self._captions) - 1, 1)
+            self._slider.value = self.index
+            self._slider.disabled = len(self._captions) < 2
         finally:
             self._syncing = False
         self._caption.value = escape(self._captions[self.index]) if self._captions else ""

@@ -49,6 +49,17 @@ class View(ipw.VBox):
         """Return what is on show as files. It runs off the main loop, so it only reads."""
         return []
 
+    def resend_when_shown(self) -> None:
+        """Repeat the state once on a page, as Voila drops what arrives while it builds one."""
+
+        def resend(_: Any) -> None:
+            self.unobserve(resend, "_view_count")
+            for widget in descendants(self):
+                widget.send_state()
+
+        self._view_count = 0
+        self.observe(resend, "_view_count")
+
     def close(self) -> None:
         """Close this widget and everything in it."""
         if self.comm is None:

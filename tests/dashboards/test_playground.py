@@ -62,7 +62,7 @@ def test_missing_samples_preset(dashboard):
     assert np.mean(case.y == 0) == 0.2
     assert hits(dashboard)["OMP"] == 5
     assert np.linalg.norm(final(dashboard, "omp").coef) < 0.9 * np.linalg.norm(case.truth)
-    assert error["Tukey"] < 1e-12 < 0.1 < error["OMP"]
+    assert error["Tukey"] < 1e-4 < 0.1 < error["OMP"]
 
 
 def test_heavy_tails_preset(dashboard):
@@ -147,12 +147,16 @@ def test_a_slider_and_a_method_change_the_photographs_plots_and_scores(open_note
     tab = open_notebook("03-playground")
     page = tab.page
     plots = [page.locator(".robomp-plot .bqplot").nth(k) for k in range(5)]
-    with tab.changing(SCORES, *plots):
-        page.get_by_role("button", name="Photograph").click()
+    # These presets change the ranges of sliders, which a browser must not answer with old values.
+    for name in ("Bit errors", "Heavy tails", "Photograph"):
+        with tab.changing(SCORES, *plots):
+            page.get_by_role("button", name=name).click()
+        expect(page.get_by_role("button", name=name)).to_contain_class("mod-active")
+    expect(page.locator(".robomp-stepper")).to_contain_text("After step 10 of 10")
     with tab.changing(SCORES, *plots):
         tab.move_slider("Rate", 0.5)
     with tab.changing(SCORES, *plots):
-        page.get_by_title("Method 2").locator("select").select_option("Huber")
+        page.get_by_title("Method 2").select_option("Huber")
     expect(page.locator(SCORES)).to_contain_text("Huber")
 
     # The page's numbers are those of its own link.

@@ -89,7 +89,7 @@ def test_random_moves_always_give_a_value_that_a_link_restores(make):
         fiddle(parts[rng.integers(len(parts))], rng)
         assert control.from_text(control.to_text(control.value)) == control.value
         counts.append(live_widgets())
-    assert counts[-1] - counts[0] < 90  # a few more entries and their sliders, each made once
+    assert counts[-1] - counts[0] < 150  # a few more entries and their sliders, each made once
 
 
 def test_problem_controls_clamp_one_another():

@@ -1,0 +1,74 @@
+"""Write docs/widgets.md from the widgets' docstrings: ``python -m docs.gallery``.
+
+``python -m docs.pictures widgets`` takes the pictures that it shows.
+"""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+from robomp_lab import widgets
+from robomp_lab.widgets.view import View
+
+PAGE = Path(__file__).with_name("widgets.md")
+
+INTRODUCTION = """\
+# Widgets
+
+Every widget works alone in any notebook, in light and dark themes. A control has a `value` to
+`observe` or `link`; a plot has a `show` method that updates it in place. Each button calls a public
+method, so a script can do what a mouse can. `exports()` gives a plot's figure and data as files,
+and `close()` frees a widget with all its parts.
+
+Where a plot takes `fits`, give one `Fit` or a dict of them. A key that names a method gets that
+method's colour; any other key is a label. [Lesson 10](../notebooks/10-build-your-own.ipynb)
+composes a dashboard from three widgets. For presets, links and downloads, subclass
+`robomp_lab.dashboards.Dashboard`.
+
+`python -m docs.gallery` writes this page from the docstrings, which also list the parameters.
+"""
+
+
+def public_widgets() -> list[type[View]]:
+    """Return the widget classes that the package exports."""
+    exported = (getattr(widgets, name) for name in sorted(widgets.__all__))
+    return [item for item in exported if isinstance(item, type) and issubclass(item, View)]
+
+
+def example(widget: type[View]) -> list[str]:
+    """Return the statements of a widget's example; the last is an expression for the widget."""
+    found = doctest.DocTestParser().get_examples(inspect.getdoc(widget) or "")
+    return [line for one in found for line in one.source.strip().split("; ")]
+
+
+def picture_name(widget: type[View]) -> str:
+    """Return the file name of a widget's picture."""
+    return f"{widget.__module__.rpartition('.')[2].replace('_', '-')}.png"
+
+
+def _entry(widget: type[View]) -> str:
+    summary, *parts = re.split(r"(?m)^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(widget) or "")
+    attributes = dict(zip(parts[::2], parts[1::2], strict=True))["Attributes"]
+    rows = ""
+    for head, text in re.findall(r"(?m)^(\S.*)\n((?:    .*\n)*)", attributes):
+        names, _, kind = head.partition(" : ")
+        cells = [", ".join(f"`{name}`" for name in names.split(", ")), kind, " ".join(text.split())]
+        rows += "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |\n"
+    code = "\n".join(example(widget))
+    return (
+        f"## {widget.__name__}\n\n{summary.strip()}\n\n"
+        f"![{widget.__name__}](images/{picture_name(widget)})\n\n```python\n{code}\n```\n\n"
+        f"| trait or attribute | type | meaning |\n| --- | --- | --- |\n{rows}"
+    )
+
+
+def text() -> str:
+    """Return the whole page."""
+    classes = public_widgets()
+    contents = " · ".join(f"[{c.__name__}](#{c.__name__.lower()})" for c in classes)
+    return "\n".join([INTRODUCTION, contents + "\n", *map(_entry, classes)])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(text(), encoding="utf-8")

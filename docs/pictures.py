@@ -1,0 +1,102 @@
+"""Take the screenshots: ``python -m docs.pictures [NAME ...]``.
+
+A name is a notebook's, for its thumbnails in the index, or ``widgets``, for the gallery's pictures.
+The default is all of them. The playground also gives the README's picture.
+"""
+
+import argparse
+import io
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from PIL import Image, ImageOps
+from playwright.sync_api import sync_playwright
+
+from docs.gallery import example, picture_name, public_widgets
+from robomp_lab import dashboards
+from robomp_lab.dashboards.course import PAGES
+from tests.browser_tools import Tab
+from tests.chromium import launch_chromium
+from tests.course_servers import Voila
+
+IMAGES = Path(__file__).with_name("images")
+THUMBNAILS = Path(dashboards.__file__).with_name("thumbnails")
+THUMBNAIL_SIZE = (480, 270)
+NARROW = ("EstimatorPicker", "NoiseSliders", "OcclusionBrush", "ProblemControls", "ScoreTable")
+
+
+def gallery_cells() -> list[str]:
+    """Return a cell for each widget, which shows its example in a box of class ``gallery``."""
+    cells = []
+    for widget in public_widgets():
+        *setup, last = example(widget)
+        width = 360 if widget.__name__ in NARROW else 720
+        layout = {"width": f"{width}px", "padding": "8px"}
+        box = f"ipywidgets.VBox([shown], layout={layout}).add_class('gallery')"
+        wait = "getattr(shown, 'wait', bool)()"
+        cells.append("\n".join(["import ipywidgets", *setup, f"shown = {last}", wait, box]))
+    return cells
+
+
+def capture(tab: Tab, locator: Any) -> Image.Image:
+    """Photograph one element, once it is in view and so has laid itself out."""
+    tab.page.add_style_tag(content="#robomp-theme { display: none; }")
+    locator.scroll_into_view_if_needed()
+    tab.settle(quiet=0.7)
+    return Image.open(io.BytesIO(locator.screenshot())).convert("RGB")
+
+
+def save_png(picture: Image.Image, name: str) -> None:
+    """Save with a palette, at a third of the size."""
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        IMAGES / name, optimize=True
+    )
+
+
+def take_widgets(browser: Any, server: Voila) -> None:
+    """Take a picture of every widget's example."""
+    with Tab(browser) as tab:
+        server.show(tab, gallery_cells())
+        for widget, box in zip(public_widgets(), tab.page.locator(".gallery").all(), strict=True):
+            save_png(capture(tab, box), picture_name(widget))
+
+
+def take_thumbnails(browser: Any, server: Voila, name: str) -> None:
+    """Take a page's plots in both themes."""
+    for theme in ("light", "dark"):
+        with Tab(browser) as tab:
+            server.show(tab, name, theme=theme)
+            plots = capture(tab, tab.page.locator(".robomp-main"))
+            if (name, theme) == ("03-playground", "light"):
+                whole = capture(tab, tab.page.locator(".robomp-dashboard"))
+                save_png(ImageOps.expand(whole, 10, "white"), "playground.png")
+        paper = plots.getpixel((plots.width - 1, plots.height - 1))
+        plots = ImageOps.expand(plots.crop((0, 0, plots.width, min(plots.height, 640))), 12, paper)
+        small = ImageOps.pad(plots, THUMBNAIL_SIZE, Image.Resampling.LANCZOS, paper)
+        small.save(THUMBNAILS / f"{name}-{theme}.webp", quality=75, method=6)
+
+
+def main() -> None:
+    """Take the pictures asked for."""
+    known = ["widgets", *(page.name for page in PAGES)]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    names = parser.parse_args().names or known
+    if set(names) - set(known):
+        parser.error(f"the names are {', '.join(known)}")
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Voila(scratch=Path(scratch)) as server,
+        sync_playwright() as playwright,
+        launch_chromium(playwright) as browser,
+    ):
+        for name in names:
+            if name == "widgets":
+                take_widgets(browser, server)
+            else:
+                take_thumbnails(browser, server, name)
+
+
+if __name__ == "__main__":
+    main()

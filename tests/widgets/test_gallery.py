@@ -1,0 +1,32 @@
+from importlib import import_module
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from docs import gallery, pictures
+from robomp_lab import widgets
+from robomp_lab.widgets.view import View
+
+
+def test_every_widget_with_an_example_is_exported():
+    modules = [path.stem for path in Path(widgets.__file__).parent.glob("[a-z]*.py")]
+    members = [vars(import_module(f"robomp_lab.widgets.{name}")).values() for name in modules]
+    documented = {
+        item
+        for values in members
+        for item in values
+        if isinstance(item, type) and issubclass(item, View) and gallery.example(item)
+    }
+    assert documented == set(gallery.public_widgets())
+
+
+def test_the_gallery_is_up_to_date():
+    assert gallery.PAGE.read_text(encoding="utf-8") == gallery.text(), "run python -m docs.gallery"
+    for widget in gallery.public_widgets():
+        assert (pictures.IMAGES / gallery.picture_name(widget)).is_file()
+
+
+def test_every_example_draws_alone_in_a_browser(open_voila):
+    boxes = open_voila(pictures.gallery_cells(), theme="dark").page.locator(".gallery > .robomp")
+    expect(boxes).to_have_count(len(gallery.public_widgets()))
+    assert all(box.bounding_box()["height"] > 20 for box in boxes.all())
