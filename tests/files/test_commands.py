@@ -111,6 +111,14 @@ def test_solve_in_other_algebras_from_one_matlab_file(run, algebra):
     np.testing.assert_allclose(fitted, 2 * atoms[:, 3])
 
 
+def test_solve_cuts_a_long_signal_into_windows(run):
+    np.savetxt("long.csv", long := np.r_[D @ TRUTH, -D @ TRUTH, (D @ TRUTH)[:35]])
+    out, _ = run("solve D.csv long.csv --window 40 -m omp -k 3 --reconstruction r.csv")
+    np.testing.assert_allclose(table(out).iloc[:, 1:], np.outer(TRUTH, [1, -1, 1]), atol=1e-9)
+    assert table(out).columns[-1] == "signal 1, samples 80 to 114"
+    np.testing.assert_allclose(pd.read_csv("r.csv").reconstruction, long)
+
+
 def test_solve_with_a_built_in_dictionary(run):
     np.savetxt("tone.csv", 5 * dct(32, 64)[:, 9])
     out, _ = run("solve dct tone.csv --atoms 64 -m omp --max-residual 1e-9 --nonzero")

@@ -158,6 +158,8 @@ def test_folders_are_the_labels(people, zipped):
     assert found.names[0].endswith("Zoë/2.PNG")
     assert "skipped 1 file" in found.notices[0].text
     assert fractions[-1] == 1
+    with pytest.raises(ZeroDivisionError):
+        read_labelled_images(people, progress=lambda fraction: fraction / 0)
 
 
 def test_images_of_another_size_are_resized_or_left_out(people):

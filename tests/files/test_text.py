@@ -57,6 +57,8 @@ SIGNALS = {
     "units": "time,voltage\ns,V\n" + lines(Y, "{t},{}"),
     "dashes for units": "time,voltage\n-,-\n" + lines(Y, "{t},{}"),
     "time last": "voltage,Time (s)\n" + lines(Y, "{},{t}"),
+    "uneven time": "t,y\n" + "".join(f"{i * i / 7},{v}\n" for i, v in enumerate(Y)),
+    "comments": "% made by MATLAB\n" + lines(Y, "{}\n# checked"),
     "unnamed time": lines(Y, "{t} {}"),
     "names": lines(Y, "Day {i},{}"),
     "notes": "y,note\n" + lines(Y, '{},"fine, really"'),
@@ -137,7 +139,9 @@ def test_a_named_encoding_is_used():
         read_signals(upload("1\n5"), encoding="klingon")
 
 
-@pytest.mark.parametrize("gap", ["", "NaN", "NA", "n/a", "#N/A", "#DIV/0!", '""', "-", "null"])
+@pytest.mark.parametrize(
+    "gap", ["", "NaN", "NA", "n/a", "#N/A", "#DIV/0!", "#NV", '""', "-", "null"]
+)
 @pytest.mark.parametrize("form", ["{}", "{t},{}"])
 @pytest.mark.parametrize("place", [0, 2, 5])
 def test_missing_samples_are_hidden_with_a_notice(gap, form, place):
@@ -174,6 +178,8 @@ def test_the_dictionary_tells_a_zero_from_the_header_that_pandas_writes():
         [[1, 2, 3], [4, 5, 6], [7, 8, 10]],
         [[0, 1], [1, 1], [2, 1], [3, 1]],
         [[100, 200], [300, 400]],
+        [[1, 2], [3, 4.5]],
+        np.arange(24).reshape(3, 8).tolist(),
         [[1, 0.5], [1, 1.5], [1, 2.5]],
     ],
 )
@@ -227,6 +233,7 @@ def test_signals_are_chosen_by_name_or_position():
         ("", "is empty"),
         ("a,b\n", "no column of numbers"),
         ("y\n1.5\nabout 2\n3.5\n4.5", "row 3, column 1: 'about 2' is not a number"),
+        ("y\n1.5\n#lost\n3.5\n4.5", "row 3, column 1: '#lost' is not a number"),
         ("y\n1.5\n2.5\n3.5\noops", "row 5, column 1: 'oops' is not a number"),
         ("t,y\n0,1.5 V\n1,2.5 V\n2,0.5 V", "row 2, column 2: '1.5 V' is not a number"),
         ("a;b\n1,5;2,5\n3.5;4,5\n5,5;6,5", "row 3, column 1: '3.5' is not a number"),

@@ -91,7 +91,7 @@ def test_own_dictionary_and_signal(bench, tmp_path, monkeypatch):
 def test_menus_settle_what_is_ambiguous(bench, tmp_path, monkeypatch):
     signal, dictionary = bench.slots["signal"], bench.slots["dictionary"]
     signal.drop.load("data.npz", array_bytes({"before": Y, "after": 2 * Y}, ".npz"))
-    assert "set “Variable or sheet” under the signals to 'before' or 'after'" in bench.runner.error
+    assert "set “Variable/sheet” under the signals to 'before' or 'after'" in bench.runner.error
     signal.menus["variable"].value = "after"
     dictionary.drop.load("D.npy", npy(D.T))
     assert "“Orientation” under the dictionary" in bench.runner.error

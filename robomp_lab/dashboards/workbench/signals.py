@@ -102,11 +102,10 @@ class SignalBench:
         self.weights = Plot("Weights", "Sample", "Weight", height=170)
         self.stems = StemPlot(height=170)
         self.main = column(
-            row(self.reading, self.scores, widths=(1.5, 1)),
+            row(self.reading, column(self.scores, self.verdict), widths=(1.5, 1)),
             self.stepper,
             self.plot,
             row(self.weights, self.stems, widths=(1.5, 1)),
-            self.verdict,
         )
 
     def compute(self, state: State, progress: Progress) -> Coding:
@@ -174,7 +173,7 @@ class SignalBench:
         self.verdict.value = "Least squares trusts every sample. Add a robust method."
         if judge is not None:
             found = np.flatnonzero(outliers[judge])
-            where = f": samples {runs(found, most=40)}" if len(found) else ""
+            where = f": samples {runs(found, most=12)}" if len(found) else ""
             verdict = f"{method_label(judge)} finds {counted(len(found), 'outlier')}"
             self.verdict.value = f"<b>{escape(verdict)}</b>, marked by crosses{where}."
 
@@ -296,10 +295,10 @@ def _reading(state: State, result: Coding) -> str:
 def _preview(signals: Signals) -> str:
     """Show both ends of the first signals, where a misread header or total would be."""
     m = signals.values.shape[1]
-    at = list(range(m)) if m < 9 else [*range(5), -1, m - 2, m - 1]
+    at = list(range(m)) if m < 8 else [*range(4), -1, m - 2, m - 1]
 
     def cell(value: Any) -> str:
-        return "missing" if np.isnan(value).any() else " ".join(f"{v:.6g}" for v in np.ravel(value))
+        return "missing" if np.isnan(value).any() else " ".join(f"{v:.5g}" for v in np.ravel(value))
 
     head = "".join(f"<th>{'…' if i < 0 else i}</th>" for i in at)
     body = "".join(

@@ -40,7 +40,7 @@ class Chosen(NamedTuple):
 
 def option_label(option: str) -> str:
     """Name one of the reader's options as its control does."""
-    labels = {"variable": "Variable or sheet", "decimal": "Decimal mark"}
+    labels = {"variable": "Variable/sheet", "decimal": "Decimal mark"}
     return labels.get(option, option.replace("_", " ").capitalize())
 
 

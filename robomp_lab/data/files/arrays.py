@@ -104,7 +104,7 @@ def _npz(file: OpenFile) -> Iterator[dict[str, Stored]]:
             return _npy_array(stream)
 
     stored, pickled = {}, False
-    with file.archive() as archive:
+    with file.archive() as archive, parsing(file.name, "a .npz file"):
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         for member in members:
             with archive.open(member) as stream:

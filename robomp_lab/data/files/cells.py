@@ -10,7 +10,7 @@ from robomp_lab.data.files.source import NeedsOption
 
 _MISSING = re.compile(
     r"na|n/a|n\.a\.|<na>|null|none|missing|[.?]"
-    r"|#(n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!)",
+    r"|#(n/[ad]|nv|¡?[a-z/0]+!|¿?[a-z]+\?)",  # a spreadsheet's errors, in several languages
     re.IGNORECASE,
 )
 _TRUTH = {"true": 1.0, "false": 0.0}

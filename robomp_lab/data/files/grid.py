@@ -10,7 +10,7 @@ import numpy as np
 
 from robomp_lab.data.files.cells import parse
 from robomp_lab.data.files.limits import Limits
-from robomp_lab.data.files.source import Notice
+from robomp_lab.data.files.source import Notice, clean_name
 
 EMPTY, NUMBER, MISSING, TEXT = range(4)
 # A cell of text takes about as much memory as this many numbers.
@@ -48,9 +48,9 @@ class Grid:
 
     def label(self, row: int, column: int) -> str:
         """Return a cell as a name."""
-        if self.kinds[row, column] == NUMBER:
-            return f"{self.values[row, column].real:.15g}"
-        return self.texts.get((row, column), "")
+        if self.kinds.item(row, column) == NUMBER:
+            return f"{self.values.item(row, column).real:.15g}"
+        return clean_name(self.texts.get((row, column), ""))
 
     def place(self, row: int, column: int) -> str:
         """Say where a cell is."""

@@ -27,6 +27,7 @@ from robomp_lab.data.files.source import (
     dimensions,
     listed,
     opened,
+    parsing,
 )
 
 _Members = dict[str, Callable[[], bytes]]
@@ -148,8 +149,13 @@ def _members(source: Source) -> Iterator[tuple[str, _Members, Limits]]:
         if file.kind() != "zip":
             raise Refused(f"{file.name} is not a zip archive or a folder of images")
         with file.archive() as archive:
+
+            def content(member: zipfile.ZipInfo) -> bytes:
+                with parsing(file.name, "a zip archive"):
+                    return archive.read(member)
+
             files = (member for member in archive.infolist() if not member.is_dir())
-            yield file.name, {_zip_name(m): partial(archive.read, m) for m in files}, file.limits
+            yield file.name, {_zip_name(m): partial(content, m) for m in files}, file.limits
 
 
 def _folder_members(folder: Path, name: str) -> _Members:

@@ -10,7 +10,6 @@ from robomp_lab.data.files.limits import Refused
 from robomp_lab.data.files.source import (
     NeedsOption,
     Notice,
-    clean_name,
     counted,
     listed,
     shortened,
@@ -114,7 +113,7 @@ def find_table(grid: Grid, header_rows: int | None, index_columns: int | None) -
     rows = np.arange(first, stop)
     row_names = None
     if len(named := np.flatnonzero(worded | index)):
-        row_names = tuple(clean_name(grid.label(row, named[0])) for row in rows)
+        row_names = tuple(grid.label(row, int(named[0])) for row in rows.tolist())
     blank_columns = (body[:, columns] == EMPTY).all(axis=0)
     if names:
         blank_columns &= [not names[column] for column in columns]
@@ -192,9 +191,11 @@ def _is_numbered_header(grid: Grid, numeric: np.ndarray, row: int) -> bool:
     titles = grid.values[row, numeric]
     if len(titles) < 2 or not is_count(titles) or grid.kinds[row, used[0]] == TEXT:
         return False
-    if len(titles) < 4 and is_ramp(grid.values[row:, used[0]]):
-        return False
-    return len(titles) > 3 or bool((below.real % 1 > 0).any())
+    # A short count may well be data, all the more among other whole numbers.
+    continued = is_ramp(grid.values[row:, used[0]])
+    if (below[:_PREAMBLE_ROWS].real % 1 > 0).any():
+        return len(titles) > 3 or (titles[0] == 0 and not continued)
+    return len(titles) > 5 and not continued
 
 
 def _refuse_doubtful_header(grid: Grid, numeric: np.ndarray, row: int) -> None:
@@ -285,8 +286,9 @@ def _column_names(
     """Take the names from the row that tells the columns apart best, not from units or groups."""
     width, best = len(numeric), None
     for row in above[:-4:-1]:
-        names = [clean_name(grid.label(row, column)) for column in range(width)]
-        if grid.widths[row] == grid.widths[start] - 1 and grid.kinds[start, -1] != EMPTY:
+        names = [grid.label(row, column) for column in range(width)]
+        shorter = row == start - 1 and grid.widths[row] == grid.widths[start] - 1
+        if shorter and grid.kinds[start, -1] != EMPTY:
             names = ["", *names[:-1]]  # R leaves out the cell above its row names
         own = [names[column] for column in np.flatnonzero(numeric)]
         units = all(re.fullmatch(r"[(\[].*[)\]]|.{0,3}", name) for name in own)
@@ -312,8 +314,10 @@ def _index_columns(
         if not _INDEX_NAME.fullmatch(name) or (not name and column != first):
             continue
         known = values[np.isfinite(values[:, column]), column].real
+        if len(name) == 1 and not (len(known) and is_count(known)):
+            continue
         steps = np.diff(known)
-        shuffled = len(name) != 1 and not (known % 1).any() and len(set(known)) == len(known)
+        shuffled = not (known % 1).any() and len(set(known)) == len(known)
         anonymous = not name or name.lower().startswith(("unnamed", "id", "index"))
         index[column] = np.all(steps > 0) or np.all(steps < 0) or (shuffled and anonymous)
     return index if (numeric & ~index).any() else np.zeros_like(numeric)

@@ -118,6 +118,11 @@ def read_dictionary(source: Source, **options: Any) -> Dictionary:
         if len(first) > 2 and is_count(first) and (rest.real % 1 > 0).any():
             text = f"{table.name}: column 1 numbers the rows and is not an atom"
             table = _noted(_take(table, 1, slice(1, None)), text, "index_columns")
+    for axis, option in enumerate(("header_rows", "index_columns")):
+        settled = getattr(settings, option) is not None or (table.labels[1], table.indexed)[axis]
+        if table.blank and not settled and is_ramp(table.values.take(0, axis)):
+            text = f"the first {_AXES[axis]} rises in even steps, and was kept as data"
+            table = _noted(table, f"{table.name}: {text}", option)
     axis = 0 if settings.orientation == "rows" else 1
     table = _select(table, axis, settings)
     _refuse(table, ~np.isfinite(table.values), "a dictionary needs a finite number in every cell")
@@ -167,7 +172,7 @@ def read_signals(
     across = 1 - along
     table = _take(table, across, ~_blank(table, across))
     if settings.index_columns is None and settings.columns is None and _has_axis(table, along):
-        text = f"{table.name}: the first {_AXES[across]} rises in even steps, so it is not a signal"
+        text = f"{table.name}: the first {_AXES[across]} is taken for the time, not for a signal"
         table = _noted(_take(table, across, slice(1, None)), text, "index_columns")
     table = _select(table, across, settings)
     _refuse(table, np.isinf(table.values), "leave the cell empty or write NaN to hide that sample")
@@ -302,8 +307,9 @@ def _has_axis(table: Table, along: int) -> bool:
     """Tell whether the first of several would-be signals is their time or sample number."""
     if table.values.ndim > 2 or table.values.shape[1 - along] < 2 or table.indexed:
         return False
-    kept = _take(table, along, ~_blank(table, along)).values
-    return is_ramp(kept.take(0, 1 - along))
+    first = table.values.take(0, 1 - along)[~_blank(table, along)]
+    named = (table.labels[1 - along] or [""])[0].lower() in ("t", "x")
+    return is_ramp(first) or (named and len(first) > 2 and bool(np.all(np.diff(first.real) > 0)))
 
 
 def _readings(table: Table, axis: int, settings: ReadOptions) -> list[np.ndarray]:

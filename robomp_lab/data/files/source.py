@@ -159,7 +159,9 @@ class OpenFile:
     @contextmanager
     def archive(self) -> Iterator[zipfile.ZipFile]:
         """Open the file as a zip archive whose content is within the limits."""
-        with parsing(self.name, "a zip archive"), zipfile.ZipFile(self.stream) as archive:
+        with parsing(self.name, "a zip archive"):
+            archive = zipfile.ZipFile(self.stream)
+        with archive:
             members = archive.infolist()
             self.limits.check("members", len(members), self.name)
             # zipfile stops at a member's declared size, so the declared sizes are binding.
@@ -207,7 +209,7 @@ def parsing(name: str, kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except Refused:
+    except (Refused, MemoryError):
         raise
     except Exception as error:
         detail = shortened(" ".join(str(error).split()) or type(error).__name__, 120)
@@ -217,6 +219,8 @@ def parsing(name: str, kind: str) -> Iterator[None]:
 def clean_name(text: str) -> str:
     """Return a name on one line, in one Unicode form, without control characters."""
     text = " ".join(unicodedata.normalize("NFC", text).split())
+    if text.isprintable():
+        return text
     return "".join(c for c in text if unicodedata.category(c) not in ("Cc", "Cs"))
 
 

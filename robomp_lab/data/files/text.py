@@ -25,7 +25,7 @@ _MARKS = (
 )
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-_COMMENT = re.compile(r"\s*(```|sep=.\s*$|[#%](?!\s*[,;\t]|[A-Z/0]+[!?]|N/A))")
+_COMMENT = re.compile(r"\s*(```|sep=.\s*$|[#%]+(\s|$)(?<!\t)(?!\s*[,;]))")
 _INTEGER_OR_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(,\d+([eE][-+]?\d+)?)?")
 _SAMPLE_LINES, _SAMPLE_WIDTH = 200, 400
 
