@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +18,7 @@ from robomp_lab.estimators.class_scores import CLASS_SCORES, own_score, score_re
 
 SCHEMES = ("per_class", "joint")
 _DEFAULT_SPARSITY = 5
-_BATCH = 2**22  # residual entries held at once
+_BATCH = 2**23  # weights held at once; scoring has more temporaries, and takes a quarter of that
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +49,6 @@ class Explanation:
     weights: NDArray[np.float64]
     class_reconstructions: NDArray[np.float64]
     class_weights: NDArray[np.float64]
-
-
-class _Evidence(NamedTuple):
-    scores: NDArray  # (n_signals, n_classes)
-    coef: NDArray  # (n_signals, n_training_samples)
-    reconstructions: NDArray  # (n_signals, n_classes, m)
-    weights: NDArray  # (n_signals, n_classes or 1, m)
 
 
 class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
@@ -172,13 +165,19 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         signals, weight = weighted_signals(self, X, feature_weight)
         n_signals, m = signals.shape
         scores = np.empty((n_signals, len(self.classes_)))
-        per_signal = m * len(self.classes_) + len(self.components_)
-        for batch in gen_batches(n_signals, max(16, _BATCH // per_signal)):
-            scores[batch] = self._weigh_evidence(
-                signals[batch],
-                None if weight is None else weight[batch],
-                _part_of(progress, batch.start / n_signals, batch.stop / n_signals),
-            ).scores
+        coded_at_once = _BATCH // (m * len(self._pursuits) + len(self.components_))
+        scored_at_once = _BATCH // (4 * m * len(self.classes_))
+        for batch in gen_batches(n_signals, max(1, coded_at_once)):
+            known = None if weight is None else weight[batch]
+            report = _part_of(progress, batch.start / n_signals, batch.stop / n_signals)
+            coef, weights = self._pursue(signals[batch], known, report)
+            for part in gen_batches(len(coef), max(1, scored_at_once)):
+                scores[batch][part] = self._score(
+                    signals[batch][part],
+                    None if known is None else known[part],
+                    self._rebuild(coef[part]),
+                    weights[part],
+                )
         return scores
 
     def predict(
@@ -218,15 +217,16 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self)
         signals, weight = weighted_signals(self, self._as_row(x), feature_weight)
-        evidence = self._weigh_evidence(signals, weight, progress)
-        scores, coef, reconstructions, weights = (part[0] for part in evidence)
-        weights = np.broadcast_to(weights, reconstructions.shape).copy()
+        coef, weights = self._pursue(signals, weight, progress)
+        rebuilt = self._rebuild(coef)
+        scores, reconstructions = self._score(signals, weight, rebuilt, weights)[0], rebuilt[0]
+        weights = np.broadcast_to(weights[0], reconstructions.shape).copy()
         best = scores.argmin()
         return Explanation(
             label=self.classes_[best],
             classes=self.classes_.copy(),
             class_residuals=scores,
-            coef=coef / self._norms,
+            coef=coef[0] / self._norms,
             reconstruction=reconstructions[best],
             weights=weights[best],
             class_reconstructions=reconstructions,
@@ -263,9 +263,10 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
             )
         return x
 
-    def _weigh_evidence(
+    def _pursue(
         self, signals: NDArray, weight: NDArray | None, progress: Progress | None
-    ) -> _Evidence:
+    ) -> tuple[NDArray, NDArray]:
+        """Return the codes, and the weights of shape (n_signals, n_pursuits, m)."""
         n_signals, m = signals.shape
         n_pursuits = len(self._pursuits)
         coef = np.empty((n_signals, len(self.components_)))
@@ -283,17 +284,21 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
                 progress=_part_of(progress, k / n_pursuits, (k + 1) / n_pursuits),
             )
             coef[:, members], weights[:, k] = codes.coef.toarray(), codes.weights
+        return coef, weights
 
-        reconstructions = np.stack(
-            [coef[:, members] @ self.components_[members] for members in self._members], axis=1
-        )
-        residuals = signals[:, None] - reconstructions
-        best = residuals
-        if n_pursuits == 1:
-            best = (signals - reconstructions.sum(axis=1))[:, None]
-        trust = np.ones((1, 1, m)) if weight is None else weight[:, None]
-        scores = score_residuals(self.class_score_, self._method, residuals, weights, trust, best)
-        return _Evidence(scores, coef, reconstructions, weights)
+    def _rebuild(self, coef: NDArray) -> NDArray:
+        """Return each class's part of each code as a signal: (n_signals, n_classes, m)."""
+        used = (members[coef[:, members].any(axis=0)] for members in self._members)
+        return np.stack([coef[:, atoms] @ self.components_[atoms] for atoms in used], axis=1)
+
+    def _score(
+        self, signals: NDArray, weight: NDArray | None, rebuilt: NDArray, weights: NDArray
+    ) -> NDArray:
+        residuals = best = signals[:, None] - rebuilt
+        if len(self._pursuits) == 1:
+            best = (signals - rebuilt.sum(axis=1))[:, None]
+        trust = np.ones((1, 1, signals.shape[1])) if weight is None else weight[:, None]
+        return score_residuals(self.class_score_, self._method, residuals, weights, trust, best)
 
 
 def _part_of(progress: Progress | None, start: float, stop: float) -> Progress | None:

@@ -48,8 +48,8 @@ class RobustOMP(MultiOutputMixin, _SparseRegressor):
         The most features to use, not counting the intercept. By default a tenth of them, and at
         least one (no bound for ``"lasso"`` and ``"l1-l1"``).
     tol : float, optional
-        Stop once the *squared* norm of the residual, outliers included, is this small.
-        It overrides `n_nonzero_coefs`.
+        Stop once the *squared* norm of the residual is this small. Outliers count towards it,
+        except under ``"auto"``. It overrides `n_nonzero_coefs`.
     fit_intercept : bool, default=True
         The intercept is fitted with the coefficients, under the same loss.
     precompute : "auto" or bool, default="auto"

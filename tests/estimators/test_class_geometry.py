@@ -5,6 +5,7 @@ from scipy.spatial import ConvexHull
 from sklearn.preprocessing import normalize
 
 import robomp_lab as rl
+from robomp_lab.data.datasets import simulated_faces
 from robomp_lab.estimators import class_circumradius, class_coherence
 
 
@@ -45,6 +46,13 @@ def test_weighted_omp_stays_in_the_class_when_the_condition_holds():
         signal[:80] = 1e3
         fit = rl.solve(X.T, signal, method="omp", sparsity=3, sample_weight=weight)
         assert set(y[fit.support]) == {label}
+
+
+def test_faces_are_too_alike_to_meet_the_condition():
+    faces = simulated_faces(3).lit_by(1)
+    assert np.all(
+        class_coherence(faces.X, faces.labels) * class_circumradius(faces.X, faces.labels) > 1
+    )
 
 
 def test_the_size_limit_is_stated():

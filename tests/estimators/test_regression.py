@@ -93,6 +93,12 @@ def test_every_method_fits_an_intercept_within_the_bound(method):
     assert model.score(X, CLEAN + 1000) > 0.85
 
 
+def test_a_rare_feature_is_not_taken_for_outliers():
+    flags = np.random.default_rng(1).random((120, 20)) < 0.2
+    model = RobustOMP(n_nonzero_coefs=1).fit(flags, 5 * flags[:, 2] + 0.01 * X[:, 0])
+    assert model.coef_[2] == pytest.approx(5, abs=0.02)
+
+
 def test_each_target_has_its_own_outliers():
     model = RobustOMP(n_nonzero_coefs=4).fit(X, np.column_stack([DIRTY, CLEAN]))
     assert model.weights_.shape == (2, 120)
