@@ -143,15 +143,15 @@ def previews(browser: Any, server: Voila, repeats: int) -> Iterator[Row]:
 
     def stroke(turn: int) -> Callable[[], Any]:
         height = 0.1 + 0.8 * (0.618 * turn % 1)
-        return lambda: tab.drag(".robomp-brush canvas", (0.2, height), (0.4, height), steps=1)
+        return lambda: tab.drag(".robomp-easel", (0.2, height), (0.4, height), steps=1)
 
     tab = server.show(Tab(browser), "08-recognition")
     times = [repaint(tab, ".robomp-verdict", stroke(k), "first") for k in range(2 * repeats)]
     close(tab, server)
     yield "Recognition, brush stroke to verdict", f"{median(times):.0f} ms", "", ""
     tab = server.show(Tab(browser), "09-denoising")
-    target = ".robomp-main"
-    times = [repaint(tab, target, nudge(tab, "", k), "first") for k in range(2 * repeats)]
+    target = ".robomp-pictures"
+    times = [repaint(tab, target, nudge(tab, "Rate", k), "first") for k in range(2 * repeats)]
     close(tab, server)
     yield "Denoising, slider to preview", f"{median(times):.0f} ms", "", ""
 

@@ -183,7 +183,9 @@ class Plot(View):
             return
         self.notes = notes
         if self.__text is None:
-            self.__text = bq.Label(scales=self.scales, default_size=12, apply_clip=False)
+            self.__text = bq.Label(
+                scales=self.scales, default_size=12, x_offset=4, apply_clip=False
+            )
             self.overlay(self.__text)
         update(
             self.__text,

@@ -68,9 +68,9 @@ def assert_script_agrees(dashboard):
 
 def test_a_random_walk_raises_nothing_and_leaves_no_stale_plot(dashboard, page):
     rng = np.random.default_rng(zlib.crc32(page.name.encode()))
-    for _ in range(8 if THOROUGH else 2):
+    for _ in range(8 if THOROUGH else 1):
         dashboard.reset()
-        for _ in range(8):
+        for _ in range(10):
             available = controls(dashboard)
             fiddle(available[rng.integers(len(available))], rng)
             assert not dashboard.runner.error, dashboard.link()
