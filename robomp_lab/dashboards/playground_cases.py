@@ -56,10 +56,11 @@ def make_case(state: State, own: Own) -> Case:
         return Case(p.D, p.y, p.corrupted, p.sparsity, p.clean, p.truth)
     if state.source == "photo":
         clean = _photo_rows(state.photo)[state.row]
-        return Case(_cosines(), *state.noise.apply(clean), state.sparsity, clean, None)
+        y, corrupted = state.noise.apply(clean)
+        return Case(_cosines(), y, corrupted, state.sparsity, clean, None)
     assert own is not None
-    D, y = own
-    return Case(D, *state.noise.apply(y), min(state.sparsity, *D.shape[:2]), None, None)
+    D, (y, corrupted) = own[0], state.noise.apply(own[1])
+    return Case(D, y, corrupted, min(state.sparsity, *D.shape[:2]), None, None)
 
 
 def case_code(state: State, own: Own) -> tuple[str, str, str]:

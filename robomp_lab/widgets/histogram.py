@@ -50,7 +50,8 @@ class Histogram(Plot):
         below = _ROOM / 3 if bad.any() else 0.0
         down = _round_count(max((c["corrupted"].max() for c in self.counts.values()), default=0))
         x = np.append(np.repeat(edges, 2), edges[-1])
-        own, hanging, notes, ticks = [], [], [], {}
+        own, hanging, notes = [], [], []
+        ticks: dict[float, str] = {}
         for lane, (style, _) in enumerate(lanes):
             counts, base = self.counts[style.label], below - lane
             up = _round_count(counts["clean"].max())

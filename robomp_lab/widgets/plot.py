@@ -167,13 +167,15 @@ class Plot(View):
             named = {at: axes.power_of_ten(at) for at in positions} if log else {}
         else:
             positions = np.array(list(named), dtype=float)
+        texts = {_key(at): text for at, text in named.items()}
+        old = axis.tick_values
+        if old is not None and np.array_equal(np.sort(old), np.sort(positions)):
+            positions = old if texts == axis.tick_labels else old[::-1].copy()
+        # bqplot moves ticks in a transition that writes the texts it had at the start. So texts go
+        # first, and new ones are always followed by a move, if only to the reverse order.
+        update(axis, tick_labels=texts, tick_format=_tick_format(positions))
         update(axis.scale, min=float(limits[0]), max=float(limits[1]))
-        update(
-            axis,
-            tick_values=positions,
-            tick_labels={_key(at): text for at, text in named.items()},
-            tick_format=_tick_format(positions),
-        )
+        update(axis, tick_values=positions)
         # A browser takes seconds to dash a line that runs a million pixels off the plot.
         low, high = limits
         return (low, 1e6 * high) if log else (low - 30 * (high - low), high + 30 * (high - low))

@@ -84,21 +84,24 @@ class ProblemControls(View):
 
     def to_text(self, value: Synthetic) -> str:
         """Spell for a link those fields of a recipe that have a control, and its size."""
-        names = dict.fromkeys(["m", "n", "sparsity", *self._controls])
-        return spell(value.dictionary, {n: getattr(value, n) for n in names if n != "dictionary"})
+        return spell(value.dictionary, {name: getattr(value, name) for name in self._spelt()})
 
     def from_text(self, text: str) -> Synthetic:
         """Read what `to_text` wrote, refusing what the controls could not show."""
         dictionary, values = unspell(text)
-        if unknown := values.keys() - {"m", "n", "sparsity", *self._controls}:
+        if unknown := values.keys() - set(self._spelt()):
             raise ValueError(f"{unknown.pop()!r} is not a setting of the problem")
-        recipe = replace(self.value, **(values | {"dictionary": dictionary}))
+        recipe = replace(self.value, dictionary=dictionary, **values)
         for name in values.keys() & _SLIDERS:
             if values[name] != getattr(self.value, name):
                 check_range(name, values[name], *_SLIDERS[name][1:3])
         if _feasible(recipe, {}) != recipe:
             raise ValueError("no such problem exists")
         return recipe
+
+    def _spelt(self) -> list[str]:
+        names = dict.fromkeys(["m", "n", "sparsity", *self._controls])
+        return [name for name in names if name != "dictionary"]
 
     @observe("value")
     def _load(self, _: Any = None) -> None:

@@ -63,13 +63,14 @@ class Series:
     @classmethod
     def of(cls, style: Style, x: ArrayLike, y: ArrayLike, **options: Any) -> "Series":
         """Draw a method's curve in its label, colour and dash."""
-        looks = {"label": style.label, "colour": style.colour, "dash": style.dash}
-        return cls(x, y, **(looks | options))
+        options = {"label": style.label, "colour": style.colour, "dash": style.dash} | options
+        return cls(x, y, **options)
 
     @classmethod
     def points(cls, x: ArrayLike, y: ArrayLike, label: str = "", **options: Any) -> "Series":
         """Draw markers with no line."""
-        return cls(x, y, label, **({"dash": None, "marker": "circle"} | options))
+        options = {"dash": None, "marker": "circle"} | options
+        return cls(x, y, label, **options)
 
     @classmethod
     def stems(
@@ -88,7 +89,8 @@ class Series:
         x, low, high = np.broadcast_arrays(np.atleast_1d(x), low, high)
         known = np.isfinite(low) & np.isfinite(high)
         x, y = np.r_[x[known], x[known][::-1]], np.r_[low[known], high[known][::-1]]
-        return cls(x, y, label, **({"dash": None, "fill": 0.2} | options))
+        options = {"dash": None, "fill": 0.2} | options
+        return cls(x, y, label, **options)
 
     def key(self) -> str:
         """Return the HTML of its entry in a legend."""

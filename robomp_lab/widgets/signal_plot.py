@@ -77,8 +77,10 @@ class SignalPlot(Plot):
         self._columns = {"sample": at, "observed": seen}
         if corrupted is not None:
             self._columns[marked] = bad
+        behind = []
         if true is not None:
             self._columns["clean"] = true
+            behind.append(Series(at, true, "clean", colour=MUTED, width=5, opacity=0.35))
         curves = []
         for style, fit in compared(fits):
             vector("the residual of a fit", fit.residual, m)
@@ -91,10 +93,7 @@ class SignalPlot(Plot):
         few = m <= _MOST_MARKERS
         looks: dict[str, Any] = {"dash": None, "marker": "circle"} if few else {"width": 1}
         self.draw(
-            Series(
-                *(([], []) if true is None else (at, true, "clean")),
-                colour=MUTED, width=5, opacity=0.35,
-            ),
+            *behind,
             Series(at[~bad], shown[~bad], "observed", colour=MUTED, size=12, **looks),
             Series.points(
                 at[bad], shown[bad], marked * int(bad.any()) + " (off scale)" * off_scale,

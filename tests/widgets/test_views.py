@@ -147,3 +147,26 @@ def test_a_thousand_updates_make_no_widgets_and_closing_frees_them_all(case):
 def test_bad_arguments_are_named(case, act, error, words):
     with pytest.raises(error, match=words):
         act(case[1]["omp"])
+
+
+def test_a_browser_shows_new_tick_texts_and_wakes_a_hidden_plot(open_voila):
+    cell = """
+import ipywidgets as ipw
+from robomp_lab.widgets import Plot, Series
+from robomp_lab.widgets.view import button, set_visible
+
+plot = Plot(log_y=True).draw(Series([0, 1], [1, 2]), x_ticks={0: "0", 1: "1"})
+set_visible(plot, False)
+
+def rename():
+    set_visible(plot, True)
+    for ticks in ({0: "a", 2: "b", 4: "c"}, {0: "Ann", 2: "Bob", 4: "Zoe"}):
+        plot.draw(Series([0, 4], [1e-8, 0], marker="cross"), x_ticks=ticks)
+
+ipw.VBox([button("Rename", rename), plot])
+"""
+    tab = open_voila([cell])
+    with tab.changing(".bqplot"):
+        tab.page.get_by_role("button", name="Rename").click()
+    texts = tab.page.locator(".bqplot .tick text:visible").all_text_contents()
+    assert sorted(texts) == sorted(["Ann", "Bob", "Zoe", "10⁻⁸", "10⁻⁹"])
