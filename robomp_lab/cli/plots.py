@@ -17,7 +17,7 @@ from robomp_lab.data.files.source import shortened
 
 _MOST_SIGNALS, _MOST_TICKS = 4, 40
 # Users' names are plain text, even with dollar signs in them.
-_STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+_STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 
 
 @contextmanager

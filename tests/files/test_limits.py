@@ -78,6 +78,7 @@ def refusal_and_peak(read, data):
         (read_signals, sparse, "values"),
         (read_signals, far_cell, "values"),
         (read_signals, lambda: b"1," * 20_000 + b"\n1" * 20_000, "values"),
+        (read_image_set, lambda: zipped({"a": b""})[:-12] + b"\xff\xff" + bytes(10), "files"),
         (read_image, lambda: png(claimed=6000), "pixels"),
         (read_image, lambda: png(claimed=100_000), "pixels"),
     ],

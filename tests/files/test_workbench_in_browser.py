@@ -124,7 +124,7 @@ def test_an_image_and_labelled_images_from_upload_to_download(open_voila, tmp_pa
     upload(tab, "Training images", "people.zip")
     says(tab, "people.zip: 30 images in 3 classes ('Ann', 'Bob' and 'Zoë')")
     tab.screenshot("workbench-labelled")
-    expect(tab.page.locator(".bqplot .tick").get_by_text("Zoë")).to_be_visible(timeout=5000)
+    expect(tab.page.locator(".bqplot .tick").get_by_text("Zoë")).to_be_visible()
     results = download_everything(tab, tmp_path)
     predictions = pd.read_csv("tukey-predictions.csv")
     assert predictions.predicted.tolist() == predictions.label.tolist() == results["Tukey"].tolist()

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from html import escape
 from typing import Any, Protocol
 
@@ -26,10 +26,10 @@ ELSEWHERE = "The command line has no such limit."
 class Bench(Protocol):
     """The controls, plots and work for one kind of data; the methods are a dashboard's."""
 
-    settings: Mapping[str, Any]
-    slots: Mapping[str, Slot]
-    sidebar: Sequence[ipw.Widget]
-    main: ipw.Widget
+    settings: dict[str, Any]
+    slots: dict[str, Slot]
+    sidebar: list[ipw.VBox]
+    main: ipw.VBox
 
     def compute(self, state: State, progress: Progress) -> Any:
         """Read the files and run the methods."""

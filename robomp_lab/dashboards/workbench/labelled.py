@@ -191,7 +191,7 @@ class LabelledBench:
 
     def downloads(self, state: State, result: Sorting) -> dict[str, bytes]:
         """Return each method's predictions, and its evidence on the test image on show."""
-        files = {}
+        files: dict[str, bytes] = {}
         rows, columns = np.indices(result.test.images.shape[1:]).reshape(2, -1)
         for method, evidence in self._explain(result).items():
             tables = {

@@ -109,7 +109,7 @@ class Workbench(Dashboard):
         for kind, bench in self.benches.items():
             for part in bench.sidebar:
                 set_visible(part, kind == self.kind.value)
-        # bqplot cannot lay out a figure that is hidden, so the others are taken off the page.
+        # Plots that are off the page are not drawn, which keeps the first paint quick.
         self._stage.children = [self.benches[self.kind.value].main]
 
     def _offer_option(self, _: Any) -> None:

@@ -166,7 +166,7 @@ class SignalBench:
         judge = next((method for method in reversed(fits) if method.robust), None)
         self.plot.title = shortened(signals.names[at], 60)
         self.plot.show(
-            signals.values[at], fits, corrupted=judge and outliers[judge], marked="outlier"
+            signals.values[at], fits, corrupted=outliers[judge] if judge else None, marked="outlier"
         )
         self.stems.show(fits)
         self._show_weights(fits, ~signals.hidden[at], state.below)
@@ -214,7 +214,7 @@ class SignalBench:
 
     def downloads(self, state: State, result: Coding) -> dict[str, bytes]:
         """Return each method's coefficients, weights, reconstruction and outliers."""
-        files = {}
+        files: dict[str, bytes] = {}
         whole = result.signals.whole or result.signals
         for method, report in result.reports.items():
             tables = {

@@ -39,11 +39,11 @@ def example_file(name: str) -> Upload:
 def _sensors() -> bytes:
     rng, m = np.random.default_rng(3), 256
     columns = {}
-    for name, code in {
-        "north": {0: 12, 5: 9, 14: -6, 27: 4, 41: 2.5},
-        "south": {0: -8, 3: 10, 9: 5, 22: -4, 33: 3},
-    }.items():
-        signal = dct(m, m)[:, list(code)] @ list(code.values()) + rng.normal(0, 0.05, m)
+    for name, atoms, coef in (
+        ("north", [0, 5, 14, 27, 41], [12.0, 9.0, -6.0, 4.0, 2.5]),
+        ("south", [0, 3, 9, 22, 33], [-8.0, 10.0, 5.0, -4.0, 3.0]),
+    ):
+        signal = dct(m, m)[:, atoms] @ coef + rng.normal(0, 0.05, m)
         signal[rng.choice(m, 30, replace=False)] += rng.uniform(2, 6, 30)
         columns[name] = signal.round(3)
     columns["north"][150:158] = np.nan

@@ -130,7 +130,7 @@ def find_table(grid: Grid, header_rows: int | None, index_columns: int | None) -
 
 def has_numbers(grid: Grid) -> bool:
     """Tell a sheet of data from one of notes."""
-    return np.count_nonzero(grid.kinds[:, _numeric_columns(grid, 0)] == NUMBER) > 1
+    return int(np.sum(grid.kinds[:, _numeric_columns(grid, 0)] == NUMBER)) > 1
 
 
 def _numeric_columns(grid: Grid, top: int) -> np.ndarray:
@@ -226,8 +226,8 @@ def _last_row(
 ) -> tuple[int, list[Notice]]:
     """Leave out totals and notes under the numbers."""
     stop, notices = len(filled), []
-    for row in np.flatnonzero(filled)[:-20:-1]:
-        words = [grid.texts[row, c] for c in np.flatnonzero(grid.kinds[row] == TEXT)]
+    for row in np.flatnonzero(filled)[:-20:-1].tolist():
+        words = [grid.texts[row, c] for c in np.flatnonzero(grid.kinds[row] == TEXT).tolist()]
         if row <= start or not words:
             break
         only_words = not (grid.kinds[row] == NUMBER).any()
@@ -236,7 +236,7 @@ def _last_row(
         named_above = (grid.kinds[start] == TEXT).any() and row - start < 2
         summary = _SUMMARY.fullmatch(words[0]) and not named_above
         if summary or (only_words and in_numbers and apart):
-            stop = int(row)
+            stop = row
             text = f"{grid.name}: row {grid.lines[row]} ({shortened(words[0])!r}) was left out"
             notices.append(Notice(text))
         else:
@@ -271,7 +271,7 @@ def _check_body(grid: Grid, numeric: np.ndarray, start: int, stop: int) -> None:
 def _refuse_numbers_as_text(grid: Grid, worded: np.ndarray, start: int, stop: int) -> None:
     """Keep a column of cells such as "1.5 V" from passing for names."""
     rows = range(start, min(stop, start + _PREAMBLE_ROWS))
-    for column in np.flatnonzero(worded):
+    for column in np.flatnonzero(worded).tolist():
         cells = {row: grid.texts[row, column] for row in rows if (row, column) in grid.texts}
         pattern = _SPOILT_NUMBER if len(cells) == 1 else _NUMBER_WITH_UNIT
         if 2 * len(spoilt := [r for r in cells if pattern.fullmatch(cells[r])]) > len(cells):

@@ -59,7 +59,7 @@ class Report:
     @cached_property
     def used(self) -> np.ndarray:
         """The atoms in use, as booleans of shape (n_signals, n)."""
-        return np.atleast_3d(self.coef).any(axis=2)
+        return np.asarray(np.atleast_3d(self.coef).any(axis=2))
 
     @cached_property
     def reconstruction(self) -> np.ndarray:

@@ -39,6 +39,7 @@ _UNSUPPORTED = {
         for protocol in range(2, 6)
     },
 }
+_ZIP_END_BYTES = 22 + 0xFFFF  # the closing record, with the longest comment
 IMAGE_SUFFIXES = frozenset(
     {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".pgm", ".ppm", ".pbm", ".pnm"}
     | {".bmp", ".gif", ".webp"}
@@ -159,6 +160,11 @@ class OpenFile:
     @contextmanager
     def archive(self) -> Iterator[zipfile.ZipFile]:
         """Open the file as a zip archive whose content is within the limits."""
+        # zipfile builds an object for every member, so look at their declared number first.
+        self.stream.seek(max(self.stream.seek(0, os.SEEK_END) - _ZIP_END_BYTES, 0))
+        _, found, end = self.stream.read().rpartition(b"PK\x05\x06")
+        if found:
+            self.limits.check("members", int.from_bytes(end[6:8], "little"), self.name)
         with parsing(self.name, "a zip archive"):
             archive = zipfile.ZipFile(self.stream)
         with archive:
