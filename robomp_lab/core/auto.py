@@ -21,6 +21,8 @@ from .system import Move, Search, State, System
 
 _NAMES = {"square": "least squares", "tukey": "Tukey's loss", "cauchy": "a tight Cauchy loss"}
 
+_REFITTED = "Kept the atoms, with a better fit."
+
 
 @dataclass
 class _Start:
@@ -147,11 +149,13 @@ class _Start:
             state, scores = added
             yield Move("pick", scores, state)
 
-        self.loss = refiner
+        self.loss, cost = refiner, self.cost
         self.prune(self.settle(self.reweighed(self.best if unlimited else state), REFIT_ROUNDS))
         if len(self.best.blocks) != len(state.blocks):
             note = f"Pruned to the {len(system.picks(self.best))} picks that earn their place."
             yield Move("swap", scores, self.best, note)
+        elif self.cost is not cost:
+            yield Move("swap", scores, self.best, _REFITTED)
         for _ in range(constants.SWAP_ROUNDS):
             before, cost = self.reweighed(self.best), self.cost
             room = (len(system.prior) - len(before.columns) // system.dim) // (
@@ -163,7 +167,7 @@ class _Start:
             if not added or self.cost is cost:
                 break
             same = set(self.best.blocks) == set(before.blocks)
-            yield Move("swap", added[1], self.best, "Kept the atoms, with a better fit." * same)
+            yield Move("swap", added[1], self.best, _REFITTED if same else "")
 
 
 def mostly_dropouts(system: System, nonzero: Floats) -> bool:

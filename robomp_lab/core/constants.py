@@ -62,6 +62,7 @@ PICK_ROUNDS, REFIT_ROUNDS = 3, 10  # of IRLS, after a pick and after any other c
 SLACK = 0.3  # scales: a change of the fit that is too small to matter to the search
 PATIENCE = 20  # picks to try, beyond one and a half times the best number so far
 PENALTY = 0.9
+OUTLIER_PRICE = 20.0
 MARGIN = 0.1  # a cost must fall by this much to count as lower
 REJECT = 4.685  # scales: a residual this large counts as an outlier
 FEW_ZEROS = 3  # fewer exact zeros than this are not worth a start

@@ -14,6 +14,7 @@ from .constants import (
     MARGIN,
     MET_RANK,
     NO_RANK,
+    OUTLIER_PRICE,
     PENALTY,
     PLAIN_RANK,
     REJECT,
@@ -84,12 +85,16 @@ def judge(system: System, state: State, trust: Floats) -> Cost:
 
     size = scales.moduli(system.samples(state.residual))
     scale = robust_scale(system, state.residual, fitted, trust, state.scale)
-    outliers = size > max(REJECT * scale, INLIER * system.floor)
+    cut = max(REJECT * scale, INLIER * system.floor)
+    outliers = size > cut
     if scale <= system.floor or math.sqrt(system.prior @ (size**2 * ~outliers)) <= system.bound:
         return Cost(MET_RANK, atoms + int(outliers.sum()), int(outliers.sum()))
 
     count = int(np.count_nonzero(trust))
     value = 2 * count * system.dim * math.log(scales.tau_scale(size, trust, scale))
+    # The tau-scale hardly tells a huge outlier from a mild one, so on its own it would not pay
+    # for a spike atom that explains one. This term does, and levels off when outliers are many.
+    value += OUTLIER_PRICE * math.log1p(np.log(size[outliers & (trust > 0)] / cut).sum())
     if not sparsity:
         spare = int(np.count_nonzero(trust * ~outliers)) - atoms
         choices = len(system.sizes) - len(system.fixed)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import robomp_lab as rl
-from robomp_lab.data import noise
+from robomp_lab.data import dictionaries, noise
 from robomp_lab.data.problems import PROTOCOLS, relative_error
 
 
@@ -42,7 +42,7 @@ def test_auto_recovers_from_gross_corruption(corruption, told):
 
 @pytest.mark.parametrize(
     "corruption",
-    [noise.Gaussian(1), noise.Laplacian(1.4), noise.Student(), noise.ChiSquared()],
+    [noise.Gaussian(1), noise.Laplacian(1.4), noise.Student(1, 2), noise.ChiSquared(1)],
     ids=repr,
 )
 def test_auto_keeps_up_on_dense_noise(corruption):
@@ -80,6 +80,15 @@ def test_auto_survives_a_fill_value(solve, planted):
     p = planted(sigma=0.01)
     p.y[:5] = 1e20
     np.testing.assert_allclose(solve(p.D, p.y).coef, p.x, atol=0.01)
+
+
+@pytest.mark.parametrize("sparsity", [None, 4])
+def test_auto_gives_spikes_to_atoms_that_explain_them(solve, sparsity):
+    D, x = dictionaries.spikes_cosines(100), np.zeros(200)
+    x[[6, 18, 76, 98]] = 4, -11, 12, 14
+    for seed in range(3):
+        y = D @ x + np.random.default_rng(seed).normal(0, 0.3, 100)
+        np.testing.assert_allclose(solve(D, y, sparsity=sparsity).coef, x, atol=1.2)
 
 
 def test_auto_finds_nothing_in_noise(solve, planted):

@@ -159,8 +159,8 @@ def _run(f: Fitter, p: Picker, s: Saves, start: _Start) -> None:
     if unlimited:
         _restore(f, p, s, _THIS)
     _reweigh(f, start)
-    _prune(f, p, s, start)
-    now.steps += s.atoms[_THIS, -1] != grown
+    improved = _prune(f, p, s, start)
+    now.steps += improved or s.atoms[_THIS, -1] != grown
     for _ in up(0, constants.SWAP_ROUNDS):
         _restore(f, p, s, _THIS)
         _reweigh(f, start)

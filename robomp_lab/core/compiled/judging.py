@@ -10,6 +10,7 @@ from ..constants import (
     INLIER,
     MET_RANK,
     NO_RANK,
+    OUTLIER_PRICE,
     PLAIN_RANK,
     REJECT,
     SHORT_RANK,
@@ -61,7 +62,8 @@ def judge(f: Fitter, p: Picker, trust: Floats, sparsity: int) -> Cost:
         return float(MET_RANK), float(picks), 0.0
 
     scale = robust_scale(f, trust)
-    cut, inverse = splat(max(REJECT * scale, INLIER * now.floor)), splat(1 / (TAU_WIDTH * scale))
+    limit = max(REJECT * scale, INLIER * now.floor)
+    cut, inverse = splat(limit), splat(1 / (TAU_WIDTH * scale))
     one, three = splat(1.0), splat(3.0)
     zero = rho = squares = rejected = inliers = splat(0.0)
     for i in lanes(0, len(trust)):
@@ -78,6 +80,11 @@ def judge(f: Fitter, p: Picker, trust: Floats, sparsity: int) -> Cost:
 
     mass, count = tally(trust)
     value = count * np.log(scale**2 * total(rho) / mass / TAU_GAUSSIAN)
+    excess = 0.0
+    for i in up(0, len(trust)):
+        if abs(f.residual[i]) > limit and trust[i] > 0:
+            excess += np.log(abs(f.residual[i]) / limit)
+    value += OUTLIER_PRICE * np.log1p(excess)
     if not sparsity:
         choices, spare = len(p.energies) - len(p.fixed), int(total(inliers)) - picks
         value += judging.penalty(picks, choices, picks, count, spare)
