@@ -43,7 +43,8 @@ function render({ model, el }) {
       Object.assign(style, { left: `${100 * across}%`, top: `${100 * down}%` });
     }
     tip.classList.toggle("robomp-leftward", across > 0.7);
-    tip.textContent = `${model.get("noun")} ${active}: ${Number(value.toPrecision(3))}`;
+    const height = model.get("values") ? `: ${Number(value.toPrecision(3))}` : "";
+    tip.textContent = `${model.get("noun")} ${active}${height}`;
   }
 
   // Of a stream of moves the kernel needs only the latest.
@@ -79,7 +80,7 @@ function render({ model, el }) {
     scene.x.forEach((_, index) => {
       const [across, down] = place(index);
       const below = clientY - box.top - down * box.height;
-      const gap = drags ? below / 2 : Math.min(below, 0) / 8;
+      const gap = drags ? below / 2 : Math.min(below, 0) / 4;
       const distance = Math.hypot(clientX - box.left - across * box.width, gap);
       if (distance < least) [best, least] = [index, distance];
     });

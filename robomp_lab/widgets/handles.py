@@ -31,10 +31,11 @@ CSS = """
 
 
 class Handles(anywidget.AnyWidget):
-    """A sheet that adds itself over a plot with linear axes, whose `css` must include `CSS`.
+    """A sheet that adds itself over a plot, whose `css` must include `CSS`. It maps linearly.
 
     Each of `actions` is called with a point's index: "point" (None on leaving) and "choose" for
     points that are chosen; or "restore", and with a number "move" and "nudge", for dragged ones.
+    The tip on a point gives `noun` and its index, and with `values` its height.
     """
 
     _esm = files(__package__).joinpath("handles.js").read_text(encoding="utf-8")
@@ -42,16 +43,23 @@ class Handles(anywidget.AnyWidget):
     scene = Dict({"x": [], "y": [], "limits": [0, 1, 0, 1]}).tag(sync=True)
     box = Dict().tag(sync=True)
     drags = Bool().tag(sync=True)
+    values = Bool().tag(sync=True)
     noun = Unicode().tag(sync=True)
     hint = Unicode().tag(sync=True)
 
     def __init__(
-        self, plot: Plot, noun: str, hint: str, actions: Mapping[str, Callable[..., Any]]
+        self,
+        plot: Plot,
+        noun: str,
+        hint: str,
+        actions: Mapping[str, Callable[..., Any]],
+        *,
+        values: bool = True,
     ) -> None:
         margin = plot.figure.fig_margin
         box = {side: f"{margin[side]}px" for side in ("left", "right", "bottom")}
         box["height"] = f"calc({plot.figure.layout.height} - {margin['top'] + margin['bottom']}px)"
-        super().__init__(box=box, drags="move" in actions, noun=noun, hint=hint)
+        super().__init__(box=box, drags="move" in actions, noun=noun, hint=hint, values=values)
         self.add_class("robomp-handles")
         self._scales, self._actions = plot.scales, actions
         self.on_msg(self._received)
@@ -64,9 +72,7 @@ class Handles(anywidget.AnyWidget):
         self.scene = {"x": x.tolist(), "y": y.tolist(), "limits": limits}
 
     def _received(self, _: Any, message: dict[str, Any], __: Any) -> None:
-        index = message["index"]
+        index, action = message["index"], self._actions.get(message["event"])
         # The page may still be showing points that have just been replaced by fewer.
-        if index is None or index < len(self.scene["x"]):
-            self._actions[message["event"]](
-                *(message[k] for k in ("index", "value") if k in message)
-            )
+        if action and (index is None or index < len(self.scene["x"])):
+            action(*(message[key] for key in ("index", "value") if key in message))

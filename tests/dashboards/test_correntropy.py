@@ -116,8 +116,8 @@ def test_a_student_moves_the_order_and_stretches_an_atom(open_voila):
     with tab.changing(scores):
         page.get_by_role("button", name="The order p").click()
     expect(page.locator(".robomp-story")).to_contain_text("Impulses of all sizes")
-    with tab.changing(scores):
-        tab.move_slider("Order p", 1)
+    tab.move_slider("Order p", 1.05)
+    expect(scores).to_contain_text("INOK-OMP (p=2)")
     cmp, inok = (row.locator("td").first.inner_text() for row in scores.locator("tbody tr").all())
     assert cmp == inok
 
