@@ -154,7 +154,7 @@ def inpainting() -> Rows:
 def failures() -> Rows:
     """Where it fails or gains little, on the central 256 x 256."""
     yield "input", "as given", "median 3x3", "`denoise`"
-    camera, grass, galaxies = (centre(name, 256) for name in ("camera", "grass", "galaxies"))
+    camera, grass = centre("camera", 256), centre("grass", 256)
     page = ((data.page()[:, 128:] - 70.0) * 2.5).clip(0, 255)
     rng = np.random.default_rng(0)
     packed = io.BytesIO()
@@ -164,7 +164,6 @@ def failures() -> Rows:
         "camera, clean": (camera, camera),
         "grass, clean": (grass, grass),
         "grass, sigma 5": (grass, damaged(grass, 5)),
-        "galaxies, sigma 5": (galaxies, damaged(galaxies, 5)),
         "small print in full black, 10% salt and pepper": (page, damaged(page, 0, SALT, 0.1)),
         "camera, 10% salt and pepper, then JPEG": (camera, np.array(Image.open(packed))),
         "camera, 5% under white 4 x 4 blotches": (camera, np.where(blotches, 255, camera)),

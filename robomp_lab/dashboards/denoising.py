@@ -255,7 +255,7 @@ class Denoising(Dashboard):
         stages = {"row": rows, "column": columns, "clean": result.clean, "noisy": result.noisy}
         stages |= {"denoised": result.denoised.image, "weight": result.denoised.weights}
         return {
-            "pixels.csv": {name: values.ravel() for name, values in stages.items()},
+            "pixels.csv": {name: np.ravel(values) for name, values in stages.items()},
             "atoms.csv": {f"atom {k}": atom for k, atom in enumerate(result.denoised.dictionary.T)},
         }
 

@@ -25,8 +25,7 @@ from .restoring import Restorer
 #: The ways to treat colour.
 COLOUR_MODES = ("auto", "channels", "opponent", "quaternion")
 
-# The most pixels along a side.
-_LARGE_TILE, _SMALL_TILE = 640, 192
+_TILE = 192  # the most pixels along a side
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,13 +148,12 @@ def denoise(
         atoms = adapted_atoms(picture, restorer, auto, n_threads, part_of(report, 0, 3, 2))
         restorer = replace(restorer, coder=replace(coder, dictionary=atoms))
         report = part_of(report, 2, 3)
-    restore = _reweighted if auto else _single_pass
 
     source = picture.source
     clean = source.astype(np.result_type(source.dtype, np.float32), order="C")
     colours = 3 if np.atleast_3d(source).shape[2] > 2 else 1
     weights = np.empty((*source.shape[:2], colours), np.float32)
-    for tile, estimate, trust in restore(picture, restorer, n_threads, report):
+    for tile, estimate, trust in _restore(picture, restorer, auto, n_threads, report):
         estimate = picture.low + picture.unit * np.moveaxis(estimate[tile.within], 0, -1)
         np.atleast_3d(clean)[*tile.inner, :colours] = estimate.clip(picture.low, picture.high)
         weights[tile.inner] = np.moveaxis(trust[tile.within], 0, -1).clip(0, 1)
@@ -182,13 +180,10 @@ class _Tile(NamedTuple):
         return (slice(None), *(slice(i.start - o.start, i.stop - o.start) for i, o in spans))
 
 
-_Restored = Iterator[tuple[_Tile, np.ndarray, np.ndarray]]
-
-
-def _tiles(picture: Picture, side: int, margin: int, stride: int) -> list[_Tile]:
+def _tiles(picture: Picture, margin: int, stride: int) -> list[_Tile]:
     axes = []
     for length in picture.pixels.shape[:2]:
-        edges = np.linspace(0, length, math.ceil(length / side) + 1).astype(int).tolist()
+        edges = np.linspace(0, length, math.ceil(length / _TILE) + 1).astype(int).tolist()
         axes.append(
             [
                 # Every tile starts on the stride's grid, so neighbours code the same patches.
@@ -199,37 +194,29 @@ def _tiles(picture: Picture, side: int, margin: int, stride: int) -> list[_Tile]
     return [_Tile(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
 
 
-def _single_pass(
-    picture: Picture, restorer: Restorer, n_threads: int, progress: Progress
-) -> _Restored:
-    """Take large tiles in turn and share out their patches, so slow methods cancel promptly."""
+def _restore(
+    picture: Picture, restorer: Restorer, auto: bool, n_threads: int, progress: Progress
+) -> Iterator[tuple[_Tile, np.ndarray, np.ndarray]]:
+    """Yield each tile with its estimate and weights."""
     backdrop = None if picture.mask is None else Backdrop(picture)
+    tiles = _tiles(picture, restorer.coder.size, restorer.stride)
     grey_levels = restorer.noise.sigma * picture.unit * TOP / (picture.white or 1)
     loyalty = 30 / max(grey_levels, 1e-6)
-    tiles = _tiles(picture, _LARGE_TILE, restorer.coder.size + 3 * bool(backdrop), restorer.stride)
-    for done, tile in enumerate(tiles):
-        report = part_of(progress, done, len(tiles))
-        guess = backdrop.part(*tile.outer) if backdrop else None
-        part = picture.part(*tile.outer)
-        yield tile, *restorer.single_pass(part, guess, loyalty, n_threads, report)
-
-
-def _reweighted(
-    picture: Picture, restorer: Restorer, n_threads: int, progress: Progress
-) -> _Restored:
-    """Share out small tiles, each taken through all its passes by one thread."""
-    backdrop = None if picture.mask is None else Backdrop(picture)
-    tiles = _tiles(picture, _SMALL_TILE, restorer.coder.size, restorer.stride)
-    # Quaternions hold the GIL. And on the caller's own thread, a tile can report as it goes.
-    alone = restorer.quaternion or n_threads == 1 or len(tiles) == 1
+    # Quick tiles go to a thread each. Slow ones go in turn and share out their patches instead,
+    # so that they can report, and be cancelled, as they go.
+    quick = restorer.coder.method.name == "omp" and not restorer.quaternion
+    outer = min(n_threads, len(tiles)) if quick else 1
 
     def work(index: int, _: int) -> tuple[_Tile, np.ndarray, np.ndarray]:
         tile = tiles[index]
-        guess = backdrop.part(*tile.outer) if backdrop else None
-        report = part_of(progress, index, len(tiles)) if alone else unreported
-        return tile, *restorer.reweighted(picture.part(*tile.outer), guess, report)
+        part, guess = picture.part(*tile.outer), backdrop.part(*tile.outer) if backdrop else None
+        report = part_of(progress, index, len(tiles)) if outer == 1 else unreported
+        if auto:
+            return tile, *restorer.reweighted(part, guess, report)
+        inner = n_threads if outer == 1 else 1
+        return tile, *restorer.single_pass(part, guess, loyalty, inner, report)
 
-    return map_chunks(work, len(tiles), 1, n_threads=1 if alone else n_threads, progress=progress)
+    return map_chunks(work, len(tiles), 1, n_threads=outer, progress=progress)
 
 
 def _checked_atoms(dictionary: ArrayLike) -> np.ndarray:

@@ -75,7 +75,7 @@ def _sigmas(
         channels = zip(blocks, trusted, clearance, strict=True)
         own = np.array([estimate_sigma(*channel, intruders) for channel in channels])
         return np.sqrt(axes**2 @ own**2)
-    shared = trusted.all(axis=0), clearance.min(axis=0), intruders
+    shared = np.logical_and.reduce(trusted), clearance.min(axis=0), intruders
     return np.array([estimate_sigma(plane, *shared) for plane in np.tensordot(axes, blocks, 1)])
 
 

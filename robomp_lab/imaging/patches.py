@@ -174,7 +174,7 @@ def _chunk_size(method: Method, quaternion: bool) -> int:
     plain = (method.search, method.fit) == ("greedy", "irls")
     if quaternion or not plain or method.selection in ("lp", "regularised"):
         return 32
-    return 512 if method.robust else 4096
+    return 512 if method.robust else 8192
 
 
 def _zeros(shape: tuple[int, ...]) -> Sums:

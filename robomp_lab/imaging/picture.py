@@ -56,7 +56,7 @@ class Picture:
         pixels = np.atleast_3d(source)
         pixels = pixels[..., : 3 if pixels.shape[2] > 2 else 1]
         bad = None if mask is None else _checked_mask(mask, source.shape[:2])
-        if np.ma.is_masked(image):
+        if isinstance(image, np.ma.MaskedArray):
             hidden = np.atleast_3d(np.ma.getmaskarray(image)).any(axis=2)
             bad = _checked_mask(hidden if bad is None else hidden | bad, source.shape[:2])
 

@@ -150,7 +150,7 @@ def _stuck_share(
     distance = min(3.0, np.quantile(away[away > 0], 0.75))
     counted = alone & (away >= distance)[..., None, None]
     gap = np.abs(centre - value)
-    total, hits = max(np.count_nonzero(counted), 1), np.count_nonzero(counted & (gap == 0))
+    total, hits = max(int(counted.sum()), 1), np.count_nonzero(counted & (gap == 0))
     # Clipped Gaussian noise also piles up at a limit, but it fills the values beside it too.
     beside = np.count_nonzero(counted & (gap > 0) & (gap <= spread[..., None, None] / 2))
     clipped = beside * np.interp(distance, [1.5, 3], [2.5, 0.5])

@@ -117,7 +117,7 @@ def _crowded(stuck: np.ndarray, share: float) -> np.ndarray:
     crowded, ones = np.zeros(stuck.shape, dtype=bool), stuck.astype(np.float32)
     for window in _WINDOWS:
         others = window[0] * window[1] - 1
-        needed = 1 + np.count_nonzero(special.bdtrc(np.arange(others), others, share) > 2e-4)
+        needed = 1 + int(np.sum(special.bdtrc(np.arange(others), others, share) > 2e-4))
         # An impulse on the rim of such an area has many like it nearby, but not most.
         needed = max(needed, others // 2)
         if needed <= others:

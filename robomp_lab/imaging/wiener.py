@@ -24,7 +24,8 @@ def wiener(noisy: np.ndarray, pilot: np.ndarray, variance: np.ndarray, stride: i
         return pilot
     tops, lefts = (corners(length, _SIZE, min(stride, _SIZE), 1) for length in noisy.shape)
     total, votes = np.zeros(noisy.shape), np.zeros(noisy.shape)
-    _filter(*map(np.ascontiguousarray, (noisy, pilot, variance)), tops, lefts, total, votes)
+    noisy, pilot, variance = map(np.ascontiguousarray, (noisy, pilot, variance))
+    _filter(noisy, pilot, variance, tops, lefts, total, votes)
     return total / votes
 
 

@@ -115,7 +115,7 @@ class AtomGallery(View):
         atom = self.selected if self.selected is not None and self.selected < self._count else None
         caption = shown if atom is None else f"{shown}; atom {atom} is chosen"
         self._canvas.pictures = [Drawing(self._title, self._mosaic, caption=caption).message()]
-        self._canvas.selected = None if atom is None else self._corner(atom)
+        self._canvas.selected = [] if atom is None else self._corner(atom)
 
 
 def _mosaic(atoms: np.ndarray, shape: tuple[int, ...], across: int) -> np.ndarray:

@@ -117,7 +117,7 @@ class ImagePanels(View):
 
     @observe("selected")
     def _move(self, change: Any) -> None:
-        self._canvas.selected = change.new and list(change.new)
+        self._canvas.selected = list(change.new or ())
 
 
 def _drawing(title: str, panel: Panel, peak: float | None) -> Drawing:

@@ -129,7 +129,7 @@ function render({ model, el }) {
   }
 
   function follow() {
-    selected = model.get("selected")?.length ? model.get("selected") : null;
+    selected = model.get("selected").length ? model.get("selected") : null;
     mark();
   }
 

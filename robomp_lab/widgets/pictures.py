@@ -89,7 +89,7 @@ class Canvas(anywidget.AnyWidget):
     cell: List[int] = List([1, 1]).tag(sync=True)
     box = Int(1).tag(sync=True)
     marks: List[list[Any]] = List().tag(sync=True)
-    selected: List[int] = List(None, allow_none=True).tag(sync=True)
+    selected: List[int] = List().tag(sync=True)
 
     def on_select(self, action: Callable[[int, int], Any]) -> None:
         """Call ``action(row, column)`` when the user clicks or moves the cursor."""

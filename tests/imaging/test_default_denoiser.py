@@ -160,7 +160,7 @@ def test_inpainting_without_noise_keeps_the_known_pixels():
 
 
 def test_a_hole_wider_than_a_tile_is_filled_from_its_rim(monkeypatch):
-    monkeypatch.setattr(denoising, "_SMALL_TILE", 32)
+    monkeypatch.setattr(denoising, "_TILE", 32)
     ramp = np.tile(np.linspace(50, 200, 128), (128, 1))
     mask = np.pad(np.ones((80, 80), bool), 24)
     assert abs(denoise(ramp, mask=mask).image - ramp).max() < 30
@@ -169,7 +169,7 @@ def test_a_hole_wider_than_a_tile_is_filled_from_its_rim(monkeypatch):
 def test_tiles_leave_no_seams(monkeypatch):
     noisy = damaged(FACE, 10, SALT, 0.3)
     whole = psnr(FACE, denoise(noisy).image)
-    monkeypatch.setattr(denoising, "_SMALL_TILE", 32)
+    monkeypatch.setattr(denoising, "_TILE", 32)
     assert psnr(FACE, denoise(noisy).image) > whole - 0.1
 
 

@@ -15,6 +15,7 @@ from robomp_lab.imaging import denoise, denoising, psnr
 
 NOISY = damaged(centre("cat", 48), 10, SALT, 0.2)
 BOTH = pytest.mark.parametrize("method", ["auto", "omp"])
+EACH_WAY = pytest.mark.parametrize("method", ["auto", "omp", "huber"])
 
 
 @BOTH
@@ -116,11 +117,11 @@ def test_bad_arguments_are_named(arguments, error, words):
 
 @pytest.fixture
 def many_pieces(monkeypatch):
-    monkeypatch.setattr(denoising, "_SMALL_TILE", 40)
-    return damaged(centre("cat", 112), 20, SALT, 0.01)
+    monkeypatch.setattr(denoising, "_TILE", 40)
+    return damaged(centre("cat", 96), 25, SALT, 0.002)
 
 
-@BOTH
+@EACH_WAY
 def test_threads_change_nothing(method, many_pieces):
     one, three = (denoise(many_pieces, method, n_threads=n) for n in (1, 3))
     np.testing.assert_array_equal(one.image, three.image)
@@ -143,7 +144,7 @@ def test_progress_rises_to_one_on_the_callers_thread(method, dictionary, n_threa
     assert set(threads) == {threading.current_thread()}
 
 
-@BOTH
+@EACH_WAY
 def test_raising_from_progress_cancels(method, many_pieces):
     def stop(share):
         if share > 0:

@@ -54,7 +54,7 @@ def test_every_method_denoises(method):
 @pytest.mark.parametrize("stride", [1, 3])
 def test_tiles_leave_no_trace(monkeypatch, stride):
     whole = rl.denoise(NOISY, "omp", sigma=25, stride=stride).image
-    monkeypatch.setattr(denoising, "_LARGE_TILE", 25)
+    monkeypatch.setattr(denoising, "_TILE", 25)
     tiled = rl.denoise(NOISY, "omp", sigma=25, stride=stride).image
     np.testing.assert_allclose(tiled, whole, atol=1e-8)
 
