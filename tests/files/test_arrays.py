@@ -3,6 +3,7 @@
 import datetime
 import io
 import pickle
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -208,6 +209,24 @@ def test_a_file_that_was_cut_short_is_called_damaged(tmp_path, kind):
         (np.save if kind == "npy" else np.savez)(path, D)
     with pytest.raises(ValueError, match=f"{path.name} is damaged"):
         read_dictionary(Upload(path.name, path.read_bytes()[:-60]))
+
+
+@pytest.mark.parametrize(
+    "name", ["testhdf5_7.4_GLNX86", "testdouble_6.1_SOL2", "testdouble_4.2c_SOL2"]
+)
+def test_files_that_matlab_itself_wrote(name):
+    path = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data" / f"{name}.mat"
+    if not path.exists():
+        pytest.skip("SciPy is installed without its test files")
+    np.testing.assert_allclose(read_arrays(path)["testdouble"], [np.arange(9) * np.pi / 4])
+
+
+def test_a_damaged_matlab_element_is_refused():
+    scipy.io.savemat(stream := io.BytesIO(), {"D": D})
+    data = bytearray(stream.getvalue())
+    data[-D.nbytes - 8] = 250
+    with pytest.raises(ValueError, match="unknown type 250"):
+        read_dictionary(Upload("D.mat", bytes(data)))
 
 
 def test_paths_that_are_not_files(tmp_path):

@@ -18,6 +18,8 @@ ARRAY_KINDS = ("npy", "zip", "mat", "hdf5")
 _MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
+_MAT_MATRIX, _MAT_COMPRESSED = 14, 15
+_MAT_ELEMENTS = {*range(1, 8), 9, *range(12, 19)}
 _MAX_DEPTH = 4
 
 
@@ -157,7 +159,7 @@ def _mat(file: OpenFile) -> Iterator[dict[str, Stored]]:
 
     stored = {}
     with parsing(file.name, "a MATLAB file"):
-        _check_inflated_size(file)
+        _check_elements(file)
         file.stream.seek(0)
         for name, shape, matlab_class in whosmat(file.stream):
             if matlab_class in _MATLAB_NUMBERS and not name.startswith("__"):
@@ -167,23 +169,31 @@ def _mat(file: OpenFile) -> Iterator[dict[str, Stored]]:
     yield stored
 
 
-def _check_inflated_size(file: OpenFile) -> None:
-    """Count what a version 5 to 7 file unpacks to, without keeping any of it."""
+def _check_elements(file: OpenFile) -> None:
+    """Walk a version 5 to 7 file, counting what it unpacks to without keeping any of it.
+
+    SciPy crashes on an element of an unknown type; within a compressed one, zlib's checksum
+    finds the damage first.
+    """
     order = {b"IM": "<", b"MI": ">"}.get(file.head(128)[126:])
     if order is None:
         return
-    compressed_type, block, total = 15, 1 << 14, 0
+    total = 0
     file.stream.seek(128)
     while len(tag := file.stream.read(8)) == 8:
         element, size = struct.unpack(f"{order}II", tag)
+        if element & 0xFFFF not in _MAT_ELEMENTS:
+            raise ValueError(f"an element has the unknown type {element & 0xFFFF}")
+        if element == _MAT_MATRIX or element >> 16:  # more elements follow, or data in the tag
+            continue
         end = file.stream.tell() + size
         inflater = zlib.decompressobj()
-        while element == compressed_type and (
-            data := file.stream.read(min(block, end - file.stream.tell()))
+        while element == _MAT_COMPRESSED and (
+            data := file.stream.read(min(1 << 14, end - file.stream.tell()))
         ):
             total += len(inflater.decompress(data))
             file.limits.check("unpacked_bytes", total, file.name)
-        file.stream.seek(end)
+        file.stream.seek(end if element == _MAT_COMPRESSED else end + -size % 8)
 
 
 @contextmanager

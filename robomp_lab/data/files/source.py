@@ -17,7 +17,6 @@ from robomp_lab.data.files.limits import Limits, Refused
 _SIGNATURES = {
     b"\x93NUMPY": "npy",
     b"MATLAB 5.0": "mat",
-    b"MATLAB 7.3": "hdf5",
     b"\x89HDF": "hdf5",
     b"PK\x03\x04": "zip",
     b"PK\x05\x06": "zip",
@@ -143,6 +142,8 @@ class OpenFile:
         for signature, description in _UNSUPPORTED.items():
             if head.startswith(signature):
                 raise Refused(f"{self.name} is {description}")
+        if head.startswith(b"MATLAB") and head[124:] in (b"\0\2IM", b"\2\0MI"):  # version 7.3
+            return "hdf5"
         kind = next((k for start, k in _SIGNATURES.items() if head.startswith(start)), None)
         if kind == "zip":
             with self.archive() as archive:
