@@ -21,12 +21,12 @@ class AtomSums(View):
       flex: 1 1 0; font-size: 11px; line-height: 1.3; min-width: 0; overflow: hidden; padding: 2px;
       text-align: center; white-space: nowrap;
     }
-    .robomp-term svg { display: block; height: calc(28px * var(--robomp-zoom, 1)); width: 100%; }
+    .robomp-term svg { display: block; height: calc(28px * var(--robomp-zoom, 1)); min-width: 100%; width: 0; }
     .robomp-term polyline { fill: none; stroke-width: 1.4; vector-effect: non-scaling-stroke; }
     .robomp-term.robomp-vacant { align-self: stretch; background: none; border: 1px dashed var(--robomp-line); }
     @container (max-width: 1000px) {
       .robomp-sum { flex-wrap: wrap; }
-      .robomp-term { flex: 0 0 56px; }
+      .robomp-term { flex: 0 0 56px; min-width: max-content; }
       .robomp-sum > .robomp-vacant { display: none; }
     }
     """  # noqa: E501

@@ -1,7 +1,7 @@
 """Lesson 6: where a published pursuit fails, and each step by which auto recovers."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import ipywidgets as ipw
 import numpy as np
@@ -145,7 +145,7 @@ class GreedyFailures(Dashboard):
         frame, fits = path[index], result.fits(index)
         step, colour = frame.step, frame.method.colour
         self.map.show(path, index)
-        if step.kind in ("pick", "swap"):
+        if step.kind != "polish" and len(step.picked):
             self.correlations.title = "Scores"
             self.correlations.show(step, problem.truth, top=1, colour=colour)
         else:
@@ -181,7 +181,7 @@ class GreedyFailures(Dashboard):
             '    print(f"{label}: {step.note} Error {results[label]:.3g}")\n'
         )
 
-    def downloads(self, state: State, result: Search) -> dict[str, dict[str, list]]:
+    def downloads(self, state: State, result: Search) -> dict[str, Any]:
         """Return a line for every step."""
         path = result.path
         columns = {
@@ -208,10 +208,12 @@ def _explain(search: Search, index: int) -> str:
             else "The signal itself is weighted, before any pick."
         )
     if step.kind == "polish":
-        return f"The code with the least tau-scale is refitted with Tukey's loss: {tally}."
+        return f"The best code of any start is refitted with Tukey's loss: {tally}."
+    if not len(step.picked):
+        return f"No atom changes, but a robust refit improves the coefficients: {tally}."
     if step.kind == "swap":
         gained, lost = (np.count_nonzero(truth[atoms]) for atoms in (step.picked, step.dropped))
-        change = f"True atoms gained: {gained}; lost: {lost}." if len(step.picked) else ""
+        change = f"True atoms gained: {gained}; lost: {lost}."
         return f"A few atoms are added, and the least useful dropped. {change} Now {tally}."
     blind = " No sample had been weighted yet." * (index == 0 and method.robust)
     if truth[step.picked[0]]:

@@ -70,7 +70,10 @@ class SearchMap(View):
     def show(self, path: Sequence[Frame], index: int) -> None:
         """Draw every step, and mark the one at `index`."""
         at, across = np.arange(len(path)), (-0.6, len(path) - 0.4)
-        runs = [list(run) for _, run in groupby(at, lambda i: (path[i].method, path[i].start))]
+        runs = [
+            list(run)
+            for _, run in groupby(range(len(path)), lambda i: (path[i].method, path[i].start))
+        ]
         counts = np.array([len(frame.step.fit.support) for frame in path])
         taus = np.array([max(frame.tau, _EXACT) for frame in path])
 

@@ -149,9 +149,9 @@ class SparseCodes(Dashboard):
         self.picks = _Picks([self.verdict])
         self.stepper = Stepper(value=1)
         self.signal = Plot("Signal", "Sample", "Value", height=200)
-        self.residual = Plot("Residual", "Sample", "Value", height=200)
-        self.correlations = CorrelationPlot(title="Click your next atom", height=215)
-        self.progress = Plot("Residual left", "Picks", "% of the signal", height=215)
+        self.residual = Plot("What is left", "Sample", "Value", height=200)
+        self.correlations = CorrelationPlot(height=215)
+        self.progress = Plot("The race", "Picks", "Residual, % of signal", height=215)
         self.sums = AtomSums(_MOST_PICKS)
         self.correlations.observe(self._clicked, "value")
         self.correlations.observe(self._pointed, "pointed")
@@ -178,7 +178,7 @@ class SparseCodes(Dashboard):
                 section("Your turn", moves, self.picks),
             ],
             main=[
-                row(self.signal, self.residual),
+                row(self.signal, self.residual, widths=(1, 1)),
                 row(self.correlations, self.progress, widths=(2.4, 1)),
                 self.sums,
                 self.stepper,
@@ -218,10 +218,11 @@ class SparseCodes(Dashboard):
         t, y = np.arange(len(result.y)), result.y
         self.signal.draw(
             Series(t, y, "signal", colour=MUTED, width=5, opacity=0.55),
-            Series(t, y - yours.residual, "your atoms, summed", colour=ACCENT),
+            Series(t, y - yours.residual, "your fit", colour=ACCENT),
             y_limits=_span(y),
         )
         scores = correlations(result.D, yours.residual) * (result.left(yours) > _EXACT)
+        self.correlations.title = "Click your next atom" if scores.any() else "Nothing is left"
         self.correlations.show(
             scores,
             result.truth if state.reveal else None,
@@ -278,7 +279,7 @@ class SparseCodes(Dashboard):
             Series(t, game.D[:, j] * (game.D[:, j] @ r), f"atom {j}", colour=INK, dash="dashed")
             for j in (self.correlations.picked if pointed is None else [pointed])
         ]
-        left = Series(t, r, "what is left", colour=ACCENT, width=5, opacity=0.45)
+        left = Series(t, r, "residual", colour=ACCENT, width=5, opacity=0.45)
         self.residual.draw(left, *shares, y_limits=_span(game.y))
 
     def _show_progress(self, game: Game) -> None:
@@ -307,7 +308,7 @@ def _verdict(game: Game, yours: rl.Fit, greedy: rl.Fit) -> str:
     if mine < _EXACT:
         needed = len(game.greedy) - 1
         if game.left(game.greedy[-1]) >= _EXACT:
-            return notice(f"Exact after {picks}, which OMP is not after {needed}. You win.", "good")
+            return notice(f"Exact after {picks}. OMP is not, even after {needed}. You win.", "good")
         return notice(f"Exact after {picks}. OMP needs {needed}.", "good")
     if set(yours.support) == set(greedy.support):
         return notice(f"Level with OMP: {mine:.0%} is left after {picks}. Click any stem to go on.")

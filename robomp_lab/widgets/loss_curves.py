@@ -1,6 +1,7 @@
 """A loss seen three ways, with a fit's residuals on it."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import is_dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,7 +129,7 @@ def _entries(losses: Losses, corrupted: ArrayLike | None, standardised: bool) ->
     else:
         several = isinstance(losses, Iterable) and not isinstance(losses, str)
         pairs = [(item, None) for item in (losses if several else [losses])]  # type: ignore[union-attr]
-    keys = [type(key).__name__ + " loss" if isinstance(key, Loss) else key for key, _ in pairs]
+    keys = [_label(key) if isinstance(key, Loss) else key for key, _ in pairs]
     methods = [Method.from_loss(k) if isinstance(k, Loss) else get_method(k) for k, _ in pairs]
     entries = []
     for style, method, (_, fit) in zip(styles(keys), methods, pairs, strict=True):
@@ -147,6 +148,10 @@ def _entries(losses: Losses, corrupted: ArrayLike | None, standardised: bool) ->
         unit, e = (1.0, e / scale) if standardised else (scale, e)
         entries.append(_Entry(style, method, unit, e[some], bad[some] != 0))
     return entries
+
+
+def _label(loss: Loss) -> str:
+    return repr(loss) if is_dataclass(loss) else f"{type(loss).__name__} loss"
 
 
 def _limits(name: str, curves: list[Series], methods: list[Method]) -> Limits:

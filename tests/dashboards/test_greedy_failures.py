@@ -144,7 +144,9 @@ def test_every_step_is_drawn_with_the_atoms_that_it_changed(lesson):
         np.testing.assert_array_equal(lesson.correlations.picked, entered)
 
 
-def test_a_student_clicks_and_steps_through_the_search(open_voila):
+def test_a_student_clicks_and_steps_through_the_search(open_voila, lesson):
+    lesson.reset()
+    path = lesson.wait().path
     tab = open_voila("06-greedy-failures", theme="dark")
     page = tab.page
     steps, story = page.locator(SHEET).first, page.locator(".robomp-sidebar .robomp-notice")
@@ -156,7 +158,10 @@ def test_a_student_clicks_and_steps_through_the_search(open_voila):
     for key in (*["ArrowRight"] * 5, "Enter"):
         page.keyboard.press(key)
     expect(story).to_contain_text("A fresh start. Least squares")
-    for _ in range(6):
-        page.get_by_title("Next step").click()
+    page.get_by_title("Next step").click()
+    expect(story).to_contain_text("A swap may yet drop it")
+    swap = next(i for i, f in enumerate(path) if f.step.kind == "swap" and f.step.picked.size)
+    curve = page.locator(SHEET).last
+    curve.click(position={"x": curve.bounding_box()["width"] * (swap + 0.5) / len(path), "y": 20})
     expect(story).to_contain_text("least useful dropped")
     tab.screenshot("06-greedy-failures-swap")

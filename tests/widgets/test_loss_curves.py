@@ -5,6 +5,7 @@ import pytest
 from statsmodels.robust import norms
 
 import robomp_lab as rl
+from robomp_lab.core.losses import Tukey
 from robomp_lab.data.noise import Gaussian, Outliers
 from robomp_lab.data.problems import Synthetic
 from robomp_lab.widgets import LossCurves
@@ -57,9 +58,9 @@ def test_every_method_and_a_users_loss_can_be_drawn():
         def weight(self, u):
             return np.exp(-(u**2))
 
-    view = LossCurves([*rl.methods(), Bell()])
-    curve = view.plots["rho"].legend[-1]
-    assert curve.label == "Bell loss"
+    view = LossCurves([*rl.methods(), Tukey(2), Bell()])
+    *_, narrow, curve = view.plots["rho"].legend
+    assert (narrow.label, curve.label) == ("Tukey(c=2)", "Bell loss")
     np.testing.assert_allclose(curve.y, (1 - np.exp(-(curve.x**2))) / 2, atol=1e-9)
     assert not view.show([]).plots["rho"].legend
 
