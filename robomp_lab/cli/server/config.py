@@ -37,7 +37,7 @@ def course_config() -> Config:
         template="robomp",
         allow_template_override="NO",
         prelaunch_hook=_prepare_page,
-        page_config_hook=_describe_solver,
+        page_config_hook=_configure_page,
     )
     config.VoilaExecutor.startup_timeout = 300  # a whole class may arrive in the same second
     config.ServerApp.tornado_settings = {"websocket_max_message_size": MAX_MESSAGE_BYTES}
@@ -72,5 +72,6 @@ def _prepare_page(request: RequestHandler, notebook: NotebookNode, cwd: str) -> 
     return notebook
 
 
-def _describe_solver(page_config: dict[str, Any], **_: Any) -> dict[str, Any]:
-    return {**page_config, "robompCompiling": not warmup.ready()}
+def _configure_page(page_config: dict[str, Any], **_: Any) -> dict[str, Any]:
+    # As a server extension, Voila would fetch MathJax from an outside host, not use its own copy.
+    return {**page_config, "fullMathjaxUrl": None, "robompCompiling": not warmup.ready()}
