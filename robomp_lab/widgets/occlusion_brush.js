@@ -1,6 +1,6 @@
 // The canvas of OcclusionBrush. It paints at once, without waiting for the kernel.
 
-const SEND_MS = 80;
+const SEND_MS = 50;
 const STEPS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
 function render({ model, el }) {
