@@ -178,3 +178,14 @@ def test_brush_strokes_change_the_weights_and_the_verdict(open_voila):
     assert weight_map.evaluate(brightness) < 40
     assert "layer=25x25-475e150w" in page.url
     tab.screenshot("08-recognition-painted")
+
+    # These change the picture's size, and the slider's range along with its value.
+    for preset, verdict in [
+        ("Digit", "✓ OMP says digit 4"),
+        ("Sunglasses", "✓ OMP says person 19"),
+    ]:
+        page.get_by_role("button", name=preset, exact=True).click()
+        expect(omp).to_contain_text(verdict)
+        tab.settle()
+        expect(page.locator(".mod-active", has_text=preset)).to_be_visible()
+        tab.screenshot(f"08-recognition-{preset.lower()}")
