@@ -75,16 +75,14 @@ class WhichMethod(Dashboard):
             ["omp", "tukey", "auto"], options=[m.name for m in rl.methods()], notes=False
         )
         self.untold = ipw.Checkbox(False, description="Auto chooses K itself", indent=False)
-        self.trial = ipw.IntSlider(2, min=1, max=20, description="Trial on show")
+        self.trial = ipw.IntSlider(1, min=1, max=20, description="Trial on show")
 
         self.diagram = PhaseDiagram(height=170)
         self.shares = SweepCurves(height=245)
-        self.errors = SweepCurves(title="Mean error, with its 95% band", height=245)
+        self.errors = SweepCurves(title="Mean error", height=245)
         self.section = SweepCurves(title="Along this row", height=270)
         self.signal = SignalPlot(height=270)
-        self.spread = Plot(
-            "Each trial of this case", "Trial", "Relative error", height=270, log_y=True
-        )
+        self.spread = Plot("Each trial", "Trial", "Relative error", height=270, log_y=True)
         self.stems = StemPlot(height=270)
         self._trial_columns = columns.Columns(self.spread, self._trial_clicked)
         self._curves = row(self.shares, self.errors)
@@ -96,7 +94,7 @@ class WhichMethod(Dashboard):
             name: Setting(dial, label=dial.description) for name, dial in self.dials.items()
         }
         self._arrange()
-        for control in (self.across, self.up, self.picker, self.trials):
+        for control in (self.across, self.up, self.picker, self.trials, self.dials["kind"]):
             control.observe(self._arrange, "value")
         for view in (self.diagram, self.shares, self.errors, self.section):
             view.observe(self._case_clicked, "selected")
@@ -176,6 +174,8 @@ class WhichMethod(Dashboard):
             self.settings[name] = replace(self.settings[name], recompute=name not in names)
         set_visible(self.dials["told"], "told" in names)
         set_visible(self.dials["kind"], "kind" in names or "size" not in names)
+        outliers = self.dials["kind"].value == "outliers" or bool({"kind", "size"} & set(names))
+        set_visible(self.dials["size"], outliers)
         set_visible(self.untold, any(method.name == "auto" for method in self.picker.value))
         self.trial.max = self.trials.value
 
@@ -201,14 +201,13 @@ class WhichMethod(Dashboard):
             set_visible(view, bool(up))
         for view in (self._curves, self.signal):
             set_visible(view, not up)
-        title = _SHARES[score] + f" (error at most {TOLERANCE:g})" * (score == "success")
         if up:
-            self.diagram.title, self.diagram.selected = f"{title}, in per cent", case
+            self.diagram.title, self.diagram.selected = f"{_SHARES[score]}, in per cent", case
             self.diagram.show(survey.tables[score], metric=score, x=x, y=up[0][0], **axes)
             self.section.selected = value
             self.section.show(survey.tables[score], metric=score, x=x, at=dict(up), **axes)
         else:
-            self.shares.title = title
+            self.shares.title = _SHARES[score]
             self.shares.selected = self.errors.selected = value
             self.shares.show(survey.tables[score], metric=score, **axes)
             self.errors.show(survey.tables["error"], log=True, **axes)
@@ -227,7 +226,7 @@ class WhichMethod(Dashboard):
             )
         across = (0.5, count + 0.5)
         limits = round_limits(np.concatenate([[0.01, 1], *(one.y for one in dots)]), log=True)
-        bar = Series(across, [TOLERANCE] * 2, "recovered", colour=MUTED, dash="dashed")
+        bar = Series(across, [TOLERANCE] * 2, "recovered below this", colour=MUTED, dash="dashed")
         marked = columns.cursor(trial + 1, limits)
         self.spread.draw(marked, bar, *dots, legend=[bar], x_limits=across, y_limits=limits)
         self._trial_columns.place(numbers)

@@ -50,7 +50,7 @@ def _numbers(*values: float) -> dict[float, str]:
 
 QUANTITIES = {
     "kind": Quantity(
-        "Gross errors",
+        "Error kind",
         "Kind of gross error",
         {kind: noise.KINDS[kind].label.removesuffix(" entries") for kind in _GROSS},
         "outliers",
@@ -118,7 +118,9 @@ def make_sweep(state: State) -> Sweep:
         background: noise.Noise = noise.Gaussian(fixed.level)
     else:
         background = noise.Student(fixed.level, fixed.tails)
-    noises = {kind: background + noise.KINDS[kind](fixed.rate) for kind in _GROSS}
+    noises = {
+        kind: background + noise.from_dict({"kind": kind, "rate": fixed.rate}) for kind in _GROSS
+    }
     noises["outliers"] = background + noise.Outliers(fixed.rate, fixed.size)
     sweep = _Remembered(
         Synthetic(fixed.samples, _ATOMS, fixed.sparsity, coefficients="uniform"),

@@ -84,7 +84,7 @@ def prediction() -> Question:
         "None",
         "A pursuit either finds the right atoms, and is then almost exact, or misses some and is "
         "far out. The mean lies in the gap between the two, and describes no trial at all. Look "
-        "at **Each trial of this case** below.",
+        "at **Each trial** below.",
         choices=["Nearly all", "About half", "None"],
         predict=True,
     )
@@ -124,7 +124,7 @@ def exercises() -> ipw.Widget:
             },
         ),
         Question(
-            "In **More outliers**, every method fails at a rate of 50%. Change **Gross errors** to "
+            "In **More outliers**, every method fails at a rate of 50%. Change **Error kind** to "
             "missing samples. What does Auto do there now?",
             "It still recovers most trials",
             "A scale taken from the median needs a clean majority, unless something else gives "
@@ -132,6 +132,7 @@ def exercises() -> ipw.Widget:
             "the exact zeros out.",
             choices={
                 "It fails: no method can pass one half": "Try it, and read the end of its curve.",
+                "It finds the atoms, at half their size": "That is nearer to what OMP does.",
                 "It still recovers most trials": "",
             },
         ),

@@ -35,9 +35,10 @@ function render({ model, el }) {
   function build({ x, y }, { label, colour }) {
     const root = element("figure", "", strip);
     root.style.setProperty("--colour", colour);
-    root.style.setProperty("--columns", x.ticks.length);
-    root.style.setProperty("--rows", y.ticks.length);
-    root.style.setProperty("--height", `${model.get("height")}px`);
+    strip.style.setProperty("--columns", x.ticks.length);
+    strip.style.setProperty("--rows", y.ticks.length);
+    strip.style.setProperty("--height", `${model.get("height")}px`);
+    strip.style.setProperty("--margin", `${26 + 7 * Math.max(...y.ticks.map((t) => t.length))}px`);
     element("b", "", root, label);
     element("div", "robomp-map-y-title", root, y.title);
     const left = element("div", "robomp-map-y", root);
@@ -55,7 +56,7 @@ function render({ model, el }) {
     area.setAttribute("aria-label", `${label}. Use the arrow keys to choose a cell.`);
     area.addEventListener("keydown", press);
     area.addEventListener("mouseleave", () => describe(selected));
-    const cells = y.ticks.map((_, row) =>
+    return y.ticks.map((_, row) =>
       x.ticks.map((_, column) => {
         const cell = element("div", "", area);
         cell.style.gridArea = `${y.ticks.length - row} / ${column + 1}`;
@@ -65,7 +66,6 @@ function render({ model, el }) {
         return cell;
       }),
     );
-    return cells;
   }
 
   function draw() {
@@ -118,7 +118,7 @@ function render({ model, el }) {
   }
 
   function follow() {
-    selected = model.get("selected");
+    selected = model.get("selected").length ? model.get("selected") : null;
     mark();
   }
 

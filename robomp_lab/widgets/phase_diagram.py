@@ -22,7 +22,6 @@ from robomp_lab.widgets.sweep_view import (
     axis_title,
     narrowed,
     own_ticks,
-    sweep_looks,
     table_styles,
     varied,
 )
@@ -35,7 +34,7 @@ class _Grids(anywidget.AnyWidget):
 
     grid = Dict().tag(sync=True)
     height = Int().tag(sync=True)
-    selected: List[int] = List(None, allow_none=True).tag(sync=True)
+    selected: List[int] = List().tag(sync=True)
 
 
 class PhaseDiagram(SweepView):
@@ -128,7 +127,7 @@ class PhaseDiagram(SweepView):
             texts = {name: own_ticks(rows[name], ticks) or _ticks(rows[name]) for name in names}
             self._rows, self._at = rows, dict(at or {})
             self._axes = {name: list(own) for name, own in texts.items()}
-            styles = table_styles(table, looks or (sweep and sweep_looks(sweep)))
+            styles = table_styles(table, looks, sweep)
             grid: dict[str, Any] = {
                 side: {
                     "title": axis_title(name, titles),
@@ -183,7 +182,7 @@ class PhaseDiagram(SweepView):
     def _mark(self, _: Any = None) -> None:
         case = self.selected or {}
         places = [own.index(case[n]) for n, own in self._axes.items() if case.get(n) in own]
-        self._grids.selected = places if len(places) == 2 else None
+        self._grids.selected = places if len(places) == 2 else []
 
 
 def _ticks(column: pd.Series) -> dict[Any, str]:

@@ -25,7 +25,6 @@ from robomp_lab.widgets.sweep_view import (
     axis_title,
     narrowed,
     own_ticks,
-    sweep_looks,
     table_styles,
     varied,
 )
@@ -122,7 +121,7 @@ class SweepCurves(SweepView, Plot):
             self._rows = narrowed(table, [name], at)
             self.x_axis.label = axis_title(name, titles)
             self.y_axis.label = {**METRIC_LABELS, **(titles or {})}.get(metric, metric)
-            styles = table_styles(table, looks or (sweep and sweep_looks(sweep)))
+            styles = table_styles(table, looks, sweep)
             rows, across = self._spread(name, own_ticks(self._rows[name], ticks))
             rows, upright = _scaled(rows, log, metric in _SHARES)
             series, legend = _series(rows, styles, highlight)

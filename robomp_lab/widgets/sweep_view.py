@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from robomp_lab.widgets.theme import Style, styles
 from robomp_lab.widgets.view import View
 
 #: A sweep to run, its results, or their summary from `Results.table`.
-Data = Sweep | Results | pd.DataFrame
+Data: TypeAlias = Sweep | Results | pd.DataFrame
 #: The legend's text and the colour for each method's label in a table.
 Looks = Mapping[str, tuple[str, str]]
 #: For some columns, the text to write for each of their values, in the order to show them.
@@ -60,11 +60,12 @@ def sweep_looks(sweep: Sweep) -> dict[str, tuple[str, str]]:
     }
 
 
-def table_styles(table: pd.DataFrame, looks: Looks | None) -> dict[str, Style]:
+def table_styles(table: pd.DataFrame, looks: Looks | None, sweep: Sweep | None) -> dict[str, Style]:
     """Return how to draw each method of a table, by its label there."""
+    looks = looks or ({} if sweep is None else sweep_looks(sweep))
     labels = list(dict.fromkeys(table["method"]))
     return {
-        label: Style(*(looks or {}).get(label, style[:2]), *style[2:])
+        label: Style(*looks.get(label, style[:2]), *style[2:])
         for label, style in zip(labels, styles(map(str, labels)), strict=True)
     }
 

@@ -136,6 +136,9 @@ def test_too_few_samples(dashboard):
 def test_missing_samples_exercise(dashboard):
     dashboard.set(kind="missing")
     assert means(dashboard)["Auto"][0.5] > 0.7
+    dashboard.set(rate=0.5)
+    shown = dashboard.stems.table()
+    assert 0.3 < np.linalg.norm(shown["OMP"]) / np.linalg.norm(shown["truth"]) < 0.7
 
 
 def test_a_cell_loads_the_very_trial_that_was_scored_without_another_sweep(dashboard):

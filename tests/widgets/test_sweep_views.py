@@ -133,7 +133,7 @@ def test_the_axes_can_be_swapped_and_the_selection_keeps_its_case(grid):
     np.testing.assert_array_equal(maps(diagram)["OMP"], np.transpose(before))
     assert diagram._grids.selected == [0, 2]
     diagram.selected = {"rate": 0.123, "sparsity": 1}
-    assert diagram._grids.selected is None
+    assert diagram._grids.selected == []
 
 
 def test_cells_not_yet_run_are_empty_and_still_export(grid):

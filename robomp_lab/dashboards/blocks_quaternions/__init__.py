@@ -31,6 +31,12 @@ class BlocksQuaternions(Dashboard):
 
     page = "07-blocks-quaternions"
     presets = PRESETS
+    # On a narrow page, pictures wrap into even rows.
+    css = f"""{Dashboard.css}
+    @container (max-width: 1000px) {{
+      .robomp-thirds .robomp-pictures figure {{ flex-basis: 30%; }}
+      .robomp-halves .robomp-pictures figure {{ flex-basis: 45%; }}
+    }}"""
 
     def __init__(self, *, link: str | None = None) -> None:
         self.blocks, self.quaternions, self.picture = Blocks(), Quaternions(), Picture()

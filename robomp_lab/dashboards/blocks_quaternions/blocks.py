@@ -60,7 +60,7 @@ class Blocks:
     """
 
     def __init__(self) -> None:
-        sizes = [("Unequal: 2 to 16" if key == "unequal" else key, key) for key in _SIZES]
+        sizes = [("From 2 to 16" if key == "unequal" else key, key) for key in _SIZES]
         self.size = ipw.Dropdown(description="Block size", options=sizes, value="6")
         self.active = ipw.IntSlider(3, min=1, max=4, description="True blocks")
         self.scattered = ipw.Checkbox(description="Scatter the true atoms", indent=False)
@@ -109,8 +109,8 @@ class Blocks:
         correlations = steps[at].correlations if steps else np.zeros(len(truth))
         left = ~np.isin(groups, groups[steps[at - 1].fit.support] if at else [])
         sizes = np.bincount(groups)
-        scores = np.bincount(groups, correlations * left)
-        scores /= np.sqrt(sizes) if state.pooling == "root" else 1
+        divisors = np.sqrt(sizes) if state.pooling == "root" else 1.0
+        scores = np.bincount(groups, correlations * left) / divisors
         self.pooled.y_axis.label = _POOLING[state.pooling]
         self.verdicts = {
             "atom": _bars(self.atoms, correlations * left, np.ones(len(truth)), truth != 0, "atom"),

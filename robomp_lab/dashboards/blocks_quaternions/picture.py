@@ -85,7 +85,7 @@ class Picture:
         ipw.link((self.pictures, "selected"), (self.errors, "selected"))
         self.settings = {"photo": self.photo, "sigma": self.sigma, "impulses": self.impulses}
         self.controls = section("Photograph", self.photo, self.sigma, self.impulses)
-        self.view = column(self.pictures, self.errors)
+        self.view = column(self.pictures, self.errors).add_class("robomp-halves")
 
     def compute(self, state: State, progress: Progress) -> Restored:
         """Denoise in the two quick ways, show those, and then use quaternions."""

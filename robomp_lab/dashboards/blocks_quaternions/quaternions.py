@@ -69,7 +69,7 @@ class Quaternions:
         self.atoms = ipw.Dropdown(description="Atoms", options=atoms)
         self.sparsity = ipw.IntSlider(6, min=1, max=10, description="True atoms")
         self.hits = ipw.Dropdown(description="Errors hit", options=hits)
-        self.panels = ImagePanels(peak=1.0, height=165)
+        self.panels = ImagePanels(peak=1.0, height=165).add_class("robomp-thirds")
         self.pixel = html()
         self.outcome = scene.Outcome(height=315)
         self.settings = {
