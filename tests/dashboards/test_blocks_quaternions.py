@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 import robomp_lab as rl
+from robomp_lab.core import warmup
 from robomp_lab.core.algebra import quaternion_matvec
 from robomp_lab.dashboards.blocks_quaternions import BlocksQuaternions
 from robomp_lab.dashboards.blocks_quaternions.blocks import draw_blocks
@@ -15,6 +16,7 @@ from tests.dashboards.walking import assert_same
 
 @pytest.fixture(scope="module")
 def shared():
+    warmup.precompile()
     return BlocksQuaternions()
 
 
@@ -124,6 +126,7 @@ def test_bad_pixels(dashboard):
 def test_bad_channels_and_its_exercise(dashboard):
     count = recovered(dashboard, "Bad channels")
     assert (count["CauchyMP apart"], count["CauchyMP as one"]) == (10, 0)
+    assert dashboard.result.problem["hit"].mean() > 0.5
     hit = [draw_patch("cosines", 6, "channels", Outliers(0.3), seed)["hit"] for seed in range(30)]
     assert np.mean(hit) == pytest.approx(0.657, abs=0.015)
 

@@ -8,8 +8,10 @@ import numpy as np
 from PIL import Image
 
 import robomp_lab as rl
+from robomp_lab.core import warmup
 from robomp_lab.dashboards.blocks_quaternions import scene
 from robomp_lab.dashboards.frame import State
+from robomp_lab.dashboards.settings import Setting
 from robomp_lab.data.corruptions import corrupt
 from robomp_lab.data.dictionaries import dct
 from robomp_lab.data.photos import PHOTOS, load_photo
@@ -83,7 +85,12 @@ class Picture:
         self.impulses = ipw.Checkbox(description="Add 10% salt and pepper", indent=False)
         self.pictures, self.errors = (ImagePanels(peak=255, height=252) for _ in range(2))
         ipw.link((self.pictures, "selected"), (self.errors, "selected"))
-        self.settings = {"photo": self.photo, "sigma": self.sigma, "impulses": self.impulses}
+        self.settings = {
+            "photo": self.photo,
+            "sigma": self.sigma,
+            "impulses": self.impulses,
+            "spot": Setting(self.pictures, "selected", recompute=False),
+        }
         self.controls = section("Photograph", self.photo, self.sigma, self.impulses)
         self.view = column(self.pictures, self.errors).add_class("robomp-halves")
 
@@ -91,6 +98,8 @@ class Picture:
         """Denoise in the two quick ways, show those, and then use quaternions."""
         clean, noisy = draw_picture(**_arguments(state))
         noise = state.sigma, state.impulses
+        if not warmup.ready():
+            progress(0.0, preview=Restored(clean, noisy, {}), note="Compiling the solver, once")
         quick = {way: restore(noisy, way, *noise) for way in ("channels", "opponent")}
         note = "Coding quaternions"
         progress(0.0, preview=Restored(clean, noisy, quick), note=note)

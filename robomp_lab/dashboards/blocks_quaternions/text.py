@@ -48,8 +48,8 @@ PRESETS = (
     ),
     Preset(
         "Bad channels",
-        "Now each channel has faults of its own. One bad channel condemns a whole pixel, too few "
-        "pixels are left, and it is better to keep the channels apart.",
+        "Now each channel has faults of its own, so most pixels have one. With no clean majority "
+        "of pixels to follow, it is better to keep the channels apart.",
         scene="quaternions",
         noise=Gaussian(0.02) + Outliers(0.3, 3.0),
         method="cauchymp",
