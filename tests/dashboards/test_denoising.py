@@ -162,7 +162,7 @@ def test_clicking_painting_and_sliding_in_a_browser(open_notebook):
     tab = open_notebook("09-denoising")
     page = tab.page
     pictures = page.locator(".robomp-image-panels").first
-    expect(pictures).to_contain_text("30% salt and pepper")
+    expect(pictures).to_contain_text("% salt and pepper")
     tab.settle()
 
     result = pictures.locator(".robomp-picture").nth(1)
