@@ -142,11 +142,15 @@ def previews(browser: Any, server: Voila, repeats: int) -> Iterator[Row]:
     """Time the first answer to a brush stroke in lesson 8, and to a slider in lesson 9."""
 
     def stroke(turn: int) -> Callable[[], Any]:
-        height = 0.1 + 0.8 * (0.618 * turn % 1)
-        return lambda: tab.drag(".robomp-easel", (0.2, height), (0.4, height), steps=1)
+        height = 0.1 + 0.4 * (0.618 * turn % 1)
+        return lambda: tab.drag(".robomp-easel", (0.2, height), (0.8, height), steps=1)
 
     tab = server.show(Tab(browser), "08-recognition")
-    times = [repaint(tab, ".robomp-verdict", stroke(k), "first") for k in range(2 * repeats)]
+    times = []
+    for turn in range(2 * repeats):
+        times.append(repaint(tab, ".robomp-verdict", stroke(turn), "first"))
+        with tab.changing(".robomp-verdict"):
+            tab.page.get_by_role("button", name="Undo").click()
     close(tab, server)
     yield "Recognition, brush stroke to verdict", f"{median(times):.0f} ms", "", ""
     tab = server.show(Tab(browser), "09-denoising")

@@ -31,7 +31,7 @@ def round_limits(values: np.ndarray, *, log: bool = False, tight: bool = False) 
         low, high = low - margin, high + margin
     if tight:
         return low, high
-    step = tick_step(low, high, 10)
+    step = tick_step(low, high, 8)
     return math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robomp_lab.core.results import Fit
-from robomp_lab.widgets.axes import tick_step
 from robomp_lab.widgets.theme import Style, styles
 
 #: One fit, or several by method or by a label of your own.
@@ -40,8 +39,9 @@ def vector(name: str, values: ArrayLike, length: int) -> np.ndarray:
 
 
 def round_up(value: float) -> float:
-    """Return the next number of about one digit that is no smaller than `value`; 1 for 0."""
+    """Return the next of 1, 2, 3, 5 and 7 times a power of ten, from `value` up; 1 for 0."""
     if not 1e-300 < value < np.inf:
         return 1.0
-    step = tick_step(0, value, 6)
-    return float(f"{np.ceil(value / step - 1e-9) * step:.3g}")
+    power = int(np.floor(np.log10(value)))
+    rungs = (float(f"{digit}e{power}") for digit in (1, 2, 3, 5, 7, 10))
+    return next(rung for rung in rungs if rung >= value * (1 - 1e-9))
