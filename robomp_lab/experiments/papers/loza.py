@@ -37,7 +37,8 @@ def declare() -> Iterator[Entry]:
             standard={"trials": 1, "strides": (2, 4, 4, 4, 4)},
             notes="The printed stopping threshold lacks the factor 64, the pixels in a patch. With "
             "it, and with each patch's mean removed, the results are above the paper's, whose "
-            "values are therefore read as floors. auto is not told sigma.",
+            "values are therefore read as floors. Skipping patches only lowers ours. "
+            "Auto is not told sigma.",
         )
 
 
@@ -107,6 +108,8 @@ def _synthetic() -> Iterator[Entry]:
         x="snr",
         x_label="SNR of the impulses (dB)",
         log=True,
+        notes="Fair's place depends on where reweighting stops, because it converges slowly: with "
+        "irls_tol=0.1 it falls behind CMP at low noise, as in the paper.",
     )
 
 
@@ -157,5 +160,9 @@ def _faces(
         rule=Rule(absolute=0.03),
         standard={"trials": 1},
         auto={"test_images": 60},
-        notes="The classifier follows the text, with one pursuit per class, and not Algorithm 3.",
+        notes="The classifier follows the text, with one pursuit per class, and not Algorithm 3. "
+        "The published GOMP column is that of five atoms per pick, where the text says two "
+        "or three. Cauchy and Fair do better here than in print; neither another class score "
+        "nor one other width gives both tables, and the cause is unknown. Single misses near "
+        "the margin are within what one run varies by.",
     )

@@ -22,6 +22,17 @@ _NOISES = {
     "Student": nz.Student(1, 2),
     "Gaussian": nz.Gaussian(1),
 }
+_TABLE_NOTES = {
+    3: "Our group lasso is shown at the best of four penalties that scale with the data. The "
+    "paper tries fixed ones of at most 10, too weak for errors of 1000, which is the likely "
+    "reason that ours does better.",
+    4: "In the copy we read, the other four columns repeat Table 3's, so only the Gaussian one "
+    "is compared.",
+}
+_BIT_ERRORS = (
+    "The l1-l1 problem survives bit errors, as the paper's own Table 2 shows for YALL1, so "
+    "the claim that every other method fails does not hold."
+)
 
 
 def declare() -> Iterator[Entry]:
@@ -37,6 +48,12 @@ def declare() -> Iterator[Entry]:
         "Error under five noises",
         (sweep(PROTOCOLS["wang"], _NOISES, methods=methods | printed, trials=50),),
         log=True,
+        notes="The printed width of 0.5 times the median residual does not give the table, and 2 "
+        "does. Every method's Gaussian error is nearly twice the published one, by more than "
+        "ten lucky runs explain: that column fits a sigma nearer 0.5 than the stated 1. "
+        "Razavi, the paper's RobOMP, does better here under gross errors, probably because "
+        "ours clips the signal before the first pick too. l1-l1 stands for YALL1, and is "
+        "shown at the best of four penalties.",
     )
     lasso = best_of("lasso", "lasso", "alpha", _ALPHAS, budget=None)
     for number, key, words in ((3, "blocks", "Block"), (4, "quaternions", "Quaternion")):
@@ -47,6 +64,7 @@ def declare() -> Iterator[Entry]:
             f"{words} recovery under five noises",
             (sweep(PROTOCOLS[f"wang-{key}"], _NOISES, methods=three),),
             log=True,
+            notes=_TABLE_NOTES[number],
         )
     for key, figure, noise in (("missing", 3, nz.Missing()), ("bit-errors", 5, nz.BitErrors())):
         yield Entry(
@@ -57,6 +75,7 @@ def declare() -> Iterator[Entry]:
             x="rate",
             x_label=f"Rate of {noise.label.lower()}",
             log=key == "bit-errors",
+            notes=_BIT_ERRORS if key == "bit-errors" else "",
         )
     yield Entry(
         "wang-time",
@@ -74,6 +93,9 @@ def declare() -> Iterator[Entry]:
         x_label="Atoms n",
         metrics=("error", "seconds"),
         standard={"trials": 4},
+        notes="At n = 400, 40 missing entries are 40% of the signal, where every published method "
+        "fails. Times compare this package's own implementations, only some of which are "
+        "compiled.",
     )
     for key, figure, words, needs in (
         ("yale-b", 10, "Yale B", "yale-b-32"),

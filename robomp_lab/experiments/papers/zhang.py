@@ -43,6 +43,14 @@ def _synthetic() -> Iterator[Entry]:
         "Error under six noises",
         (sweep(_NOISES | {"Missing (3%)": nz.Missing(0.03)}, trials=50),),
         rule=rule,
+        notes="The least-squares rows match unit-norm atoms, where the text says unit variance. "
+        "Their Missing column matches 3% of the entries missing, not the stated 10%, and "
+        "their WGN column needs more noise than the stated 2 dB. The KNS and INOK rows do "
+        "not follow from the printed equations under any reading that we tried (see zhang- "
+        "readings), and CMP is worse than in print under most noises. Now and then these "
+        "three miss an atom under missing entries, which dominates their mean. LOMP, "
+        "NR-A*OMP and Acc-MMP are not described in the paper and are not run; MMP stands for "
+        "the tree searches.",
     )
     yield entry(
         "zhang-readings",
@@ -50,6 +58,9 @@ def _synthetic() -> Iterator[Entry]:
         "Other readings of Algorithm 2, and estimators that are told the true atoms",
         (Readings(PROTOCOLS["zhang"], _NOISES, methods=("inok",), trials=50),),
         auto=None,
+        notes="No reading comes near the published row. Under exponential and Student noise that "
+        "row is below even the error of INOK told the true atoms. Atoms of unit variance "
+        "give errors far below every published row, OMP's included.",
     )
     # 30 sigmas of noise that lies 10 dB below the signal, in sigmas of the signal
     outliers = nz.GaussianSNR(10) + nz.Outliers(6 / 200, 30 * 10 ** (-10 / 20))
