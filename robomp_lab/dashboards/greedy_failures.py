@@ -85,9 +85,10 @@ class GreedyFailures(Dashboard):
         ),
         Preset(
             "Auto's limit",
-            "The same 40% missing, but with the noise added afterwards, so that no sample is "
+            "Again 40% missing, but with the noise added afterwards, so that no sample is "
             "exactly zero. On this draw Auto fails too.",
             noise=Missing(0.4) + _SOFT,
+            seed=8,
             rival=("cauchymp",),
         ),
     )

@@ -180,8 +180,8 @@ class SparseCodes(Dashboard):
             main=[
                 row(self.signal, self.residual, widths=(1, 1)),
                 row(self.correlations, self.progress, widths=(2.4, 1)),
-                self.sums,
                 self.stepper,
+                self.sums,
             ],
             link=link,
         )

@@ -122,7 +122,7 @@ def test_a_student_moves_the_order_and_stretches_an_atom(open_voila):
     assert cmp == inok
 
     with tab.changing(scores):
-        page.get_by_role("button", name="Equal lengths").click()
+        page.get_by_role("button", name="Equal lengths", exact=True).click()
     stems = page.locator(SHEET).last
     stems.click(position=over_atom(stems, 94, 200))
     expect(page.locator(".robomp-sidebar")).to_contain_text("Atom 94 is false")

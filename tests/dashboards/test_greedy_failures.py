@@ -105,7 +105,7 @@ def test_autos_limit_and_its_exercise(lesson):
     assert "No zeros" not in starts
     assert error(starts["Polish"][0], problem) > 0.5
     auto, *published = successes(lesson.state.noise, "auto", "tukey", "cauchymp")
-    assert max(published) < 0.5 < auto < 0.7
+    assert [auto, *published] == pytest.approx([2 / 3, 1 / 3, 1 / 3], abs=0.1)
     told = rl.solve(problem.D, problem.y, "omp", 5, sample_weight=~problem.corrupted)
     assert atoms_found(told.coef, problem.truth) == 5
     assert abs(problem.y[~problem.corrupted].mean()) < 0.2 * problem.clean.std()
