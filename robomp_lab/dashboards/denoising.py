@@ -252,10 +252,15 @@ class Denoising(Dashboard):
         if result.denoised is None:
             return {}
         rows, columns = np.indices(result.clean.shape)
-        stages = {"row": rows, "column": columns, "clean": result.clean, "noisy": result.noisy}
+        stages: dict[str, Any] = {
+            "row": rows,
+            "column": columns,
+            "clean": result.clean,
+            "noisy": result.noisy,
+        }
         stages |= {"denoised": result.denoised.image, "weight": result.denoised.weights}
         return {
-            "pixels.csv": {name: np.ravel(values) for name, values in stages.items()},
+            "pixels.csv": {name: values.ravel() for name, values in stages.items()},
             "atoms.csv": {f"atom {k}": atom for k, atom in enumerate(result.denoised.dictionary.T)},
         }
 

@@ -61,14 +61,14 @@ def find_impulses(blocks: np.ndarray, limits: tuple[float, float]) -> Impulses:
     rows, columns = centre.shape[2:]
     ring = np.stack([blocks[..., i : i + rows, j : j + columns] for i, j in _RING])
     levels = _stuck_levels(centre, ring)
-    stuck = np.isin(centre, [value for value, _ in levels])
-    others = centre.copy()
     for value, share in levels:
+        # Stuck neighbours say nothing, unless they are too many to be impulses.
         true_area = (centre == value).mean(axis=(2, 3), keepdims=True) > share + 0.3
         ring[(ring == value) & ~true_area] = np.nan
     ring = np.ascontiguousarray(np.moveaxis(ring, 0, -1))
     expected = _median(ring)
-    others[stuck & (centre != expected)] = np.nan
+    stuck = np.isin(centre, [value for value, _ in levels]) & (centre != expected)
+    others = np.where(stuck, np.nan, centre)
     random, spread, struck, calm = _random_share(others, ring, expected, limits)
 
     together = False

@@ -141,6 +141,14 @@ def test_colour_gains_over_separate_channels(kind, together):
     assert psnr(clean, result.image) > psnr(clean, denoise(noisy, colour="channels").image) > 28
 
 
+def test_a_white_background_does_not_hide_impulses_in_single_channels():
+    clean = np.pad(
+        centre("cat", 64, colour=True), ((32, 32), (32, 32), (0, 0)), constant_values=255
+    )
+    noisy = np.dstack([corrupt(clean[..., k], SALT, 0.02, seed=k).image for k in range(3)])
+    assert psnr(clean, denoise(noisy).image) > 38
+
+
 @pytest.mark.parametrize("method", ["auto", "omp", "huber"])
 def test_masked_values_have_no_effect(method):
     noisy, mask = damaged(FACE[:64, :64], 5) * 1.0, corrupt(FACE[:64, :64], SALT, 0.4).mask
