@@ -11,8 +11,10 @@ from sklearn.utils import Tags, check_scalar, gen_batches
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from robomp_lab import Method, encode, get_method
 from robomp_lab.core.aliases import Progress
+from robomp_lab.core.api import encode
+from robomp_lab.core.method import Method
+from robomp_lab.core.registry import get_method
 from robomp_lab.estimators._inputs import CONVEX, weighted_signals
 from robomp_lab.estimators.class_scores import CLASS_SCORES, own_score, score_residuals
 

@@ -8,7 +8,9 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import validate_data
 
-from robomp_lab import Method, encode, get_method
+from robomp_lab.core.api import encode
+from robomp_lab.core.method import Method
+from robomp_lab.core.registry import get_method
 from robomp_lab.data.dictionaries import dct
 from robomp_lab.estimators._inputs import weighted_signals
 

@@ -12,7 +12,10 @@ from sklearn.utils import check_scalar
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from robomp_lab import Fit, Method, get_method, solve
+from robomp_lab.core.api import solve
+from robomp_lab.core.method import Method
+from robomp_lab.core.registry import get_method
+from robomp_lab.core.results import Fit
 from robomp_lab.core.scales import tau_scale
 from robomp_lab.estimators._inputs import CONVEX
 
