@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader (say, `head`) has what it wanted; Python's last flush must not complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
-    except (ValueError, TypeError, OSError) as error:
+    except (ValueError, TypeError, OSError, MemoryError) as error:
         print(f"{PROGRAM}: error: {_one_line(error)}", file=sys.stderr)
         return 1
     return 0
@@ -56,4 +56,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _one_line(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename is not None:
         return f"{error.filename}: {error.strerror}"
-    return " ".join(str(error).splitlines())
+    text = " ".join(str(error).splitlines())
+    return f"not enough memory. {text}".strip() if isinstance(error, MemoryError) else text

@@ -49,6 +49,7 @@ def test_no_command_means_serve(monkeypatch, words, port):
             1,
             "robomp-lab: error: a.csv: No such file\n",
         ),
+        (MemoryError(), 1, "robomp-lab: error: not enough memory.\n"),
         (KeyboardInterrupt(), 130, "\nrobomp-lab: interrupted\n"),
     ],
 )

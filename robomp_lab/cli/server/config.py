@@ -74,4 +74,5 @@ def _prepare_page(request: RequestHandler, notebook: NotebookNode, cwd: str) -> 
 
 def _configure_page(page_config: dict[str, Any], **_: Any) -> dict[str, Any]:
     # As a server extension, Voila would fetch MathJax from an outside host, not use its own copy.
-    return {**page_config, "fullMathjaxUrl": None, "robompCompiling": not warmup.ready()}
+    bundled_mathjax = {"fullMathjaxUrl": None, "mathjaxConfig": None}
+    return {**page_config, **bundled_mathjax, "robompCompiling": not warmup.ready()}
