@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -61,12 +62,22 @@ def _stop(child: "subprocess.Popen[bytes]") -> None:
     child.communicate()
 
 
-def _can_compile_now(request: Request) -> bool:
-    if not compiled.supports(request):
-        return False
+def _usable() -> bool:
+    """Start compiling if need be, and say whether to call the kernels now."""
     start()
     # If the background process failed, compiling here is still better than never.
     return ready() or (_child is not None and _child.poll() is not None)
+
+
+def wait(tick: Callable[[], object]) -> None:
+    """Wait for the background compiler, calling `tick` meanwhile; raising from it cancels."""
+    while not _usable():
+        tick()
+        time.sleep(0.25)
+
+
+def _can_compile_now(request: Request) -> bool:
+    return compiled.supports(request) and _usable()
 
 
 def responsive_solve(D: Any, y: Any, **options: Any) -> Fit:

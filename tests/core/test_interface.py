@@ -180,6 +180,15 @@ def test_responsive_calls_use_the_readable_path_until_ready(monkeypatch, planted
     np.testing.assert_allclose(codes.coef.toarray()[0], p.x, atol=1e-9)
 
 
+def test_waiting_ticks_until_the_kernels_are_ready(monkeypatch):
+    ticks = []
+    monkeypatch.setattr(warmup, "ready", lambda: len(ticks) == 2)
+    monkeypatch.setattr(warmup, "start", lambda: None)
+    monkeypatch.setattr(warmup, "_child", None)
+    warmup.wait(lambda: ticks.append("tick"))
+    assert len(ticks) == 2
+
+
 def test_an_unusable_cache_folder_is_passed_over(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
