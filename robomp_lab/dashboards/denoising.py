@@ -1,6 +1,5 @@
 """Lesson 9: clean a photograph patch by patch, inspect any patch, and learn the atoms."""
 
-import time
 from typing import Any, NamedTuple
 
 import ipywidgets as ipw
@@ -8,8 +7,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 import robomp_lab as rl
-from robomp_lab.core import warmup
 from robomp_lab.dashboards import denoising_cases as cases
+from robomp_lab.dashboards.compiling import await_compiler
 from robomp_lab.dashboards.frame import Dashboard, Preset, State
 from robomp_lab.dashboards.scripts import method_code
 from robomp_lab.dashboards.settings import Setting
@@ -191,9 +190,7 @@ class Denoising(Dashboard):
         unpainted = cases.with_noise(clean, state.sigma, state.kind, state.rate, state.seed)
         noisy, painted = paint(unpainted, state.layer)
         result = Cleaning(clean, unpainted, noisy, painted & state.masked, median_filter(noisy, 3))
-        if not warmup.ready():
-            progress(0, preview=result, note="Compiling the solver, once")
-            _await_compiler(progress)
+        await_compiler(progress, result)
 
         method, options = state.method[0], _options(state)
         # With everything painted over there is nothing to go on but the paint.
@@ -302,15 +299,6 @@ def _options(state: State) -> dict[str, Any]:
     told = {} if state.method[0].name == "auto" else {"sigma": state.sigma}
     learned = {"dictionary": "learned"} if state.atoms == "learned" else {}
     return {**told, **learned, "stride": state.stride}
-
-
-def _await_compiler(progress: Progress) -> None:
-    """Wait, cancellably, for the background compiler; if it is stuck, `denoise` compiles."""
-    deadline = time.monotonic() + 180
-    while not warmup.ready() and time.monotonic() < deadline:
-        warmup.start()
-        progress(0, note="Compiling the solver, once")
-        time.sleep(0.25)
 
 
 def _place(text: str) -> tuple[int, ...]:

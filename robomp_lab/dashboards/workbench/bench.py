@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import ipywidgets as ipw
 
-from robomp_lab.core import warmup
 from robomp_lab.core.method import Method
+from robomp_lab.dashboards.compiling import await_compiler
 from robomp_lab.dashboards.frame import State
 from robomp_lab.dashboards.workbench.slot import Chosen, Slot
 from robomp_lab.data.files import limits
@@ -51,10 +51,10 @@ def turns(
     methods: Iterable[Method], progress: Progress
 ) -> Iterator[tuple[Method, Callable[[float], None]]]:
     """Give each method its share of the progress bar, and stop it if it would take too long."""
+    await_compiler(progress)
     distinct = list(dict.fromkeys(methods))
     for done, method in enumerate(distinct):
-        note = method_label(method) if warmup.ready() else "Compiling the solver, only this once"
-        progress(done / len(distinct), note=note)
+        progress(done / len(distinct), note=method_label(method))
         yield method, _watched(method, progress, done, len(distinct))
 
 
