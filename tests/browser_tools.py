@@ -2,7 +2,6 @@
 
 import os
 import re
-import signal
 import sys
 import time
 from contextlib import contextmanager
@@ -104,15 +103,14 @@ class Server:
         return found
 
     def stop(self):
-        """Interrupt the server as Ctrl-C would, and return its exit status."""
+        """Ask the server to stop, and wait for it."""
         if self.process.poll() is None:
-            self.process.send_signal(signal.SIGTERM if os.name == "nt" else signal.SIGINT)
+            self.process.terminate()  # not Ctrl-C, which a background job ignores
             try:
                 self.process.wait(PATIENCE)
             except psutil.TimeoutExpired:
                 self.process.kill()
                 raise
-        return self.process.returncode
 
 
 def write_notebook(path, cells):
@@ -205,7 +203,7 @@ class Tab:
             '[data-mime-type="application/vnd.jupyter.stderr"], .jupyter-widgets-error-widget'
         )
         self.errors += [f"in a cell: {text}" for text in failures.all_inner_texts()]
-        assert not self.errors, "\n".join(self.errors)
+        assert not self.errors, "\n".join([self.page.url, *self.errors])
         return self
 
     def settle(self, quiet=0.4):

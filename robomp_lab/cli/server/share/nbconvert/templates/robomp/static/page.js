@@ -4,6 +4,7 @@
   "use strict";
 
   const POLL_MS = 4000;
+  const LEAVING_MS = 20000;
   const DRAWING_MS = 20000;
   const ADDRESS_MS = 250; // browsers limit how often the address may change
   const byId = (id) => document.getElementById(id);
@@ -97,9 +98,8 @@
   }
 
   function watchKernel({ baseUrl, kernelId }) {
-    let leaving = false;
+    let leftAt = 0;
     addEventListener("pagehide", () => {
-      leaving = true;
       // Voila says the same, but only once its scripts have loaded.
       if (window.jupyterapp) return;
       const form = new FormData();
@@ -108,15 +108,14 @@
     });
     // A page restored by the Back button has no kernel any more.
     addEventListener("pageshow", (event) => event.persisted && location.reload());
-    addEventListener("beforeunload", () => (leaving = true));
+    addEventListener("beforeunload", () => (leftAt = Date.now()));
 
     const poll = setInterval(async () => {
+      if (Date.now() - leftAt < LEAVING_MS) return; // the next page is on its way
       const reply = await fetch(`${baseUrl}api/kernels/${kernelId}?no_track_activity=1`, {
         cache: "no-store",
       }).catch(() => null);
-      if (leaving) {
-        leaving = false; // if the page is still here at the next poll, it did not leave after all
-      } else if (reply?.ok) {
+      if (reply?.ok) {
         tell("");
       } else if (reply?.status === 404 || reply?.status === 403) {
         clearInterval(poll);
