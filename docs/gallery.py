@@ -6,6 +6,8 @@
 import doctest
 import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 from robomp_lab import widgets
@@ -67,7 +69,9 @@ def text() -> str:
     """Return the whole page."""
     classes = public_widgets()
     contents = " · ".join(f"[{c.__name__}](#{c.__name__.lower()})" for c in classes)
-    return "\n".join([INTRODUCTION, contents + "\n", *map(_entry, classes)])
+    page = "\n".join([INTRODUCTION, contents + "\n", *map(_entry, classes)])
+    formatter = [sys.executable, "-m", "ruff", "format", "--stdin-filename", str(PAGE)]
+    return subprocess.check_output(formatter, input=page, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -49,4 +49,5 @@ def _card(page: Page) -> str:
             source = f"data:image/webp;base64,{base64.b64encode(path.read_bytes()).decode()}"
             pictures += f'<img class="robomp-{theme}" alt="" src="{source}">'
     text = f"<b>{escape(page.heading)}</b><span>{escape(page.summary)}</span>"
-    return link_to(page.name, pictures + text, 'class="robomp-card"')
+    # Without a target, Voila would open each lesson in a new tab and keep this page's kernel.
+    return link_to(page.name, pictures + text, 'class="robomp-card" target="_self"')
