@@ -148,7 +148,7 @@ class WhichMethod(Dashboard):
         self._show_trial(result.sweep, case, trial)
         limited = (
             f"To keep one request short, this sweep stops at {result.sweep.trials} of the "
-            f"{state.trials} trials. Use fewer methods or one axis, or take Copy as Python."
+            f"{state.trials} trials. For more, use fewer methods, one axis or a script of your own."
         )
         self._limit.value = notice(limited)
         set_visible(self._limit, result.sweep.trials < state.trials)

@@ -14,6 +14,7 @@ from robomp_lab.widgets.theme import MUTED
 CSS = """
 .robomp-columns .bqplot .bar { cursor: pointer; }
 .robomp-columns .bqplot .bar:hover { opacity: 0.12 !important; }
+.robomp-columns .bqplot .zeroLine { display: none; }
 """
 
 
@@ -21,18 +22,19 @@ class Columns:
     """Calls ``action(index)`` when a strip is clicked. The plot's `css` should include `CSS`."""
 
     def __init__(self, plot: Plot, action: Callable[[int], Any]) -> None:
+        plot.add_class("robomp-columns")
+        scales = plot.scales | {"y": bq.LinearScale(min=0, max=1, allow_padding=False)}
         fixed = {"x": True, "y": True}
-        self._plot = plot.add_class("robomp-columns")
         self._bars = bq.Bars(
-            scales=plot.scales, colors=[MUTED], opacities=[0], preserve_domain=fixed, padding=0.05
+            scales=scales, colors=[MUTED], opacities=[0], preserve_domain=fixed, padding=0.05
         )
         self._bars.on_element_click(lambda _, event: action(int(event["data"]["index"])))
         plot.overlay(self._bars)
 
     def place(self, x: ArrayLike) -> None:
-        """Put a strip at each of `x`, as tall as the plot was last drawn."""
-        scale, x = self._plot.scales["y"], np.array(x, dtype=float)
-        update(self._bars, x=x, y=np.full(len(x), scale.max), base=scale.min)
+        """Put a strip at each of `x`, as tall as the plot."""
+        x = np.array(x, dtype=float)
+        update(self._bars, x=x, y=np.ones(len(x)))
 
 
 def cursor(x: float | None, limits: tuple[float, float]) -> Series:

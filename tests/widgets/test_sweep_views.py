@@ -212,7 +212,7 @@ def test_both_work_alone_by_mouse_and_keyboard(open_notebook):
     expect(page.get_by_text("Chose {'rate': 0.4, 'sparsity': 3}")).to_be_visible()
     expect(page.locator('.robomp-selected[data-cell="2,1"]')).to_have_count(2)
 
-    page.get_by_role("button", name="Start").click()
+    page.get_by_role("button", name="Start", exact=True).click()
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("Cancelled")).to_be_visible()
     page.locator(".robomp-columns .bar").nth(1).click()
