@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 
 import robomp_lab as rl
-from robomp_lab.core import warmup
 from robomp_lab.dashboards.blocks_quaternions import scene
+from robomp_lab.dashboards.compiling import await_compiler
 from robomp_lab.dashboards.frame import State
 from robomp_lab.dashboards.settings import Setting
 from robomp_lab.data.corruptions import corrupt
@@ -98,8 +98,7 @@ class Picture:
         """Denoise in the two quick ways, show those, and then use quaternions."""
         clean, noisy = draw_picture(**_arguments(state))
         noise = state.sigma, state.impulses
-        if not warmup.ready():
-            progress(0.0, preview=Restored(clean, noisy, {}), note="Compiling the solver, once")
+        await_compiler(progress, Restored(clean, noisy, {}))
         quick = {way: restore(noisy, way, *noise) for way in ("channels", "opponent")}
         note = "Coding quaternions"
         progress(0.0, preview=Restored(clean, noisy, quick), note=note)
