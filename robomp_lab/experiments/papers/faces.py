@@ -109,6 +109,7 @@ class Faces:
         self, train: ImageSet, test: ImageSet, Y: np.ndarray, **keywords: Any
     ) -> dict[str, float]:
         atoms, clean = train.X, test.X
+        atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
         errors = rl.encode(atoms.T, Y, **keywords).coef @ atoms - clean
         relative = np.linalg.norm(errors, axis=1) / np.linalg.norm(clean, axis=1)
         return {"error": float(relative.mean())}

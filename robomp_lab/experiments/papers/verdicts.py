@@ -49,9 +49,7 @@ class Rule:
         if self.floor:
             return "A value is met when our mean is at least the published one, and else worse."
         margin = f"{self.relative:.0%}" if self.relative else f"{self.absolute:g}"
-        sampling = (
-            ", or within the 95% sampling margin that the paper's spread implies" * self.sampling
-        )
+        sampling = ", or within the 95% sampling margin of the difference" * self.sampling
         return (
             f"A value matches when our mean is within {margin} of it{sampling}. "
             "Otherwise ours is better or worse, and either is a miss."
@@ -78,6 +76,9 @@ def compare(entry: Any, ours: pd.DataFrame) -> pd.DataFrame:
             spread = table["std"][name][column] if "std" in table else 0
             # The paper's spread serves for both means, so that erratic results gain no leeway.
             margin = 1.96 * spread * np.sqrt(1 / table["runs"] + 1 / row["trials"])
+            if row["metric"] == "accuracy":  # we may have tested only a sample of the images
+                edge = row["high"] if values[i] > row["mean"] else row["low"]
+                margin = np.hypot(margin, edge - row["mean"])
             gain = (row["mean"] - values[i]) * (1 if entry.higher_is_better else -1)
             verdicts[i] = entry.rule.judge(gain, values[i], margin)
     return ours.assign(published=values, verdict=verdicts)

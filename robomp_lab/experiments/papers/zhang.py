@@ -85,7 +85,11 @@ def _synthetic() -> Iterator[Entry]:
 def _faces() -> Iterator[Entry]:
     faces = partial(Faces, "zhang", corruption="picture_block", methods=_METHODS, K=20)
     entry = partial(Entry, metrics=("accuracy",), needs="yale-b")
-    picture = "A scikit-image photograph stands in for the paper's occluding picture."
+    picture = (
+        "A photograph of a cat stands in for the paper's baboon. It is smooth and close to skin in "
+        "tone, so the weights find it less well than they find a block of random values, and the "
+        "robust methods gain less over least squares."
+    )
     yield entry(
         "zhang-reconstruction",
         "Zhang, Figure 4",
@@ -142,5 +146,6 @@ def _faces() -> Iterator[Entry]:
         rule=Rule(absolute=0.03, sampling=True),
         standard={"trials": 3, "test_images": 30},
         auto={"trials": 1},
-        notes=f"{picture} {_SAME}",
+        notes=f"{picture} Our CoSaMP, which refits after pruning, does better than "
+        f"the published one. {_SAME}",
     )
