@@ -46,8 +46,8 @@ def _synthetic() -> Iterator[Entry]:
         notes="The least-squares rows match unit-norm atoms, where the text says unit variance. "
         "Their Missing column matches 3% of the entries missing, not the stated 10%, and "
         "their WGN column needs more noise than the stated 2 dB. The KNS and INOK rows do "
-        "not follow from the printed equations under any reading that we tried (see zhang- "
-        "readings), and CMP is worse than in print under most noises. Now and then these "
+        "not follow from the printed equations under any reading that we tried (see "
+        "zhang-readings), and CMP is worse than in print under most noises. Now and then these "
         "three miss an atom under missing entries, which dominates their mean. LOMP, "
         "NR-A*OMP and Acc-MMP are not described in the paper and are not run; MMP stands for "
         "the tree searches.",
