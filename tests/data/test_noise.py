@@ -24,7 +24,7 @@ GROSS = [nz.Missing, nz.Impulses, nz.BitErrors, nz.Outliers]
         (nz.Exponential(2), stats.expon(scale=2)),
         (nz.Impulses(1, -20), stats.norm(scale=10 * Y.std())),
     ],
-    ids=repr,
+    ids=lambda value: type(value).__name__,
 )
 def test_distributions_match_scipy(noise, law):
     y = np.tile(Y, 50)
