@@ -10,6 +10,9 @@ RUN := $(VENV)/$(BIN)/python -m
 PINS := $(if $(CONSTRAINTS),-c $(CONSTRAINTS))
 LOWEST := build/lowest
 
+# uv leaves bytecode to the first import. Were that not saved, every page would take seconds more.
+unexport PYTHONDONTWRITEBYTECODE
+
 # uv trusts the certificates that the system does, as on a campus network.
 export UV_SYSTEM_CERTS ?= true
 
