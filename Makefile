@@ -21,7 +21,7 @@ install = $(RUN) uv pip install --quiet --python $(VENV) $(PINS) -e $(1) \
 	|| $(RUN) pip install --quiet $(PINS) -e $(1)
 
 .PHONY: run lab test lint format check check-wheel check-git-url check-binder check-lowest \
-	constraints help test-tools
+	constraints help kernels test-tools
 
 run: $(VENV)/.run ## serve the course and open it (options: ARGS="--port 9000")
 	$(RUN) robomp_lab serve $(ARGS)
@@ -29,8 +29,7 @@ run: $(VENV)/.run ## serve the course and open it (options: ARGS="--port 9000")
 lab: $(VENV)/.run ## open an editable copy in JupyterLab
 	$(RUN) robomp_lab lab $(ARGS)
 
-test: test-tools ## run the tests, those in a browser included (some only: ARGS=tests/core)
-	$(RUN) robomp_lab.core.warmup
+test: test-tools kernels ## run the tests, those in a browser included (some only: ARGS=tests/core)
 	OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n 2 $(ARGS)
 
 lint: $(VENV)/.dev ## check style, types and the direction of imports
@@ -43,7 +42,10 @@ format: $(VENV)/.dev ## mend the style
 	$(RUN) ruff check --fix .
 	$(RUN) ruff format .
 
-check: lint test check-wheel ## all that CI runs
+check: ## all that CI runs
+	$(MAKE) -j2 lint kernels
+	$(MAKE) check-wheel
+	$(MAKE) test
 
 check-wheel: test-tools ## install the wheel in a clean environment and serve the course from it
 	$(RUN) pytest tests/installs/check_wheel.py
@@ -67,6 +69,9 @@ constraints: $(VENV)/.uv ## bring constraints.txt in line with pyproject.toml (n
 
 help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "%-15s %s\n", $$1, $$2}' Makefile
+
+kernels: $(VENV)/.dev
+	$(RUN) robomp_lab.core.warmup
 
 test-tools: $(VENV)/.dev
 	$(RUN) tests.chromium
