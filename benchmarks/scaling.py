@@ -1,9 +1,10 @@
 """Threads, growth, memory and the floating-point peak: ``python -m benchmarks.scaling``."""
 
+import hashlib
 import multiprocessing
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -55,19 +56,29 @@ def arrays(result):
     return [coef.data, coef.indices, coef.indptr, *own, *rest]
 
 
+def hashing(n_threads):
+    """Hash 200 MB: perfectly parallel work, which shows what the machine's two cores can give."""
+    with ThreadPoolExecutor(n_threads) as pool:
+        list(pool.map(hashlib.md5, [bytes(10**7)] * 20))
+
+
 def threads():
-    """Compare two threads with one."""
+    """Compare two threads with one, by the median round and by the best."""
     jobs = {
-        "`encode`, `omp`, 200,000 signals": batch_job("omp", 200_000),
-        "`encode`, `tukey`, 50,000 signals": batch_job("tukey", 50_000),
-        "`encode`, `auto`, 4,000 signals": batch_job("auto", 4000),
-        "`denoise`, `omp`, 1024 x 1024": photo_job("omp", (1024, 1024)),
-        "`denoise`, defaults, 1024 x 1024": photo_job("auto", (1024, 1024)),
+        "control: hashing, not ours": hashing,
+        "`encode`, `omp`, 100,000 signals": batch_job("omp", 100_000),
+        "`encode`, `tukey`, 10,000 signals": batch_job("tukey", 10_000),
+        "`encode`, `auto`, 1,000 signals": batch_job("auto", 1000),
+        "`denoise`, `omp`, 640 x 640": photo_job("omp", (640, 640)),
     }
     for label, job in jobs.items():
-        seconds, results = race({n: lambda n=n, job=job: job(n) for n in (1, 2)}, 5)
+        seconds, results = race({n: lambda n=n, job=job: job(n) for n in (1, 2)}, 7, np.array)
+        ratios = [f"{pick(seconds[1]) / pick(seconds[2]):.2f}" for pick in (np.median, np.min)]
+        if job is hashing:
+            yield label, *ratios, ""
+            continue
         same = all(map(np.array_equal, arrays(results[1]), arrays(results[2])))
-        yield label, f"{seconds[1] / seconds[2]:.2f}", "yes" if same else "NO"
+        yield label, *ratios, "yes" if same else "NO"
 
 
 def footprint(make, *args):
@@ -129,7 +140,7 @@ def peak():
 
 def main() -> None:
     """Print the tables."""
-    table(("job", "speed-up on two threads", "identical result"), threads())
+    table(("job", "speed-up on two threads, median", "best", "identical result"), threads())
     table(("job", "time", "times a tenth of the job", "working memory"), growth())
     table(("`encode`, `omp`, one thread", "BLAS matrix product", "share"), peak())
 

@@ -4,10 +4,10 @@ import time
 from statistics import median
 
 
-def race(contenders, rounds):
+def race(contenders, rounds, summary=median):
     """Run each of `contenders` once to warm up, then `rounds` times in turn.
 
-    Return each one's median seconds and its result.
+    Return each one's seconds, as the `summary` of its rounds, and its result.
     """
     results = {name: run() for name, run in contenders.items()}
     seconds = {name: [] for name in contenders}
@@ -17,7 +17,7 @@ def race(contenders, rounds):
             start = time.perf_counter()
             run()
             seconds[name].append(time.perf_counter() - start)
-    return {name: median(times) for name, times in seconds.items()}, results
+    return {name: summary(times) for name, times in seconds.items()}, results
 
 
 def duration(seconds):
