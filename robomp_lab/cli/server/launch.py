@@ -1,6 +1,7 @@
 """Starting and stopping a server."""
 
 import asyncio
+import logging
 import os
 import signal
 import socket
@@ -74,6 +75,8 @@ async def _serve(
     try:
         await stopped.wait()
     finally:
+        # A page that is still loading would report its kernel's end as a crash.
+        logging.disable(logging.ERROR)
         server.stop()
         await server.close_all_connections()
         await app.settings["kernel_manager"].shutdown_all(now=True)
