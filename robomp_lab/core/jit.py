@@ -16,7 +16,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-_SHARED = ("jit.py", "constants.py", "judging.py", "losses.py", "subsets.py")
+_HELPER = _OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
+_SHARED = ("jit.py", "constants.py", "elementary.py", "judging.py", "losses.py", "subsets.py")
 _LOCK = threading.Lock()
 
 
@@ -67,10 +68,21 @@ def helper(function: F, inline: bool = False) -> F:
     """Let lean kernels call `function`."""
     from numba.extending import register_jitable
 
-    options = {"_nrt": False, "no_cfunc_wrapper": True, "forceinline": inline}
-    return cast(F, register_jitable(**_OPTIONS, **options)(function))
+    return cast(F, register_jitable(**_HELPER, forceinline=inline)(function))
 
 
 def inlined(function: F) -> F:
     """Make a :func:`helper` that is too small to be worth a call."""
     return helper(function, inline=True)
+
+
+def twin_of(function: Callable[..., Any]) -> Callable[[F], F]:
+    """Make kernels run the decorated function, :func:`inlined`, where they call `function`."""
+    from numba.extending import overload
+
+    def register(twin: F) -> F:
+        options = _HELPER | {"forceinline": True}
+        overload(function, jit_options=options, strict=False)(lambda *_: twin)
+        return twin
+
+    return register

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .aliases import Floats
+from .elementary import exp, expm1, power
 
 # The NOK and lp weights are infinite at zero error, so they are held flat below this |u|.
 FLAT_BELOW = 1e-3
@@ -40,7 +41,7 @@ def tukey_weight(u: Any, c: float) -> Any:
 
 def welsch_weight(u: Any, c: float) -> Any:
     """Return Welsch's weight."""
-    return np.exp(-((u / c) ** 2))
+    return exp(-((u / c) ** 2))
 
 
 def skipped_weight(u: Any, c: float) -> Any:
@@ -52,13 +53,13 @@ def nok_weight(u: Any, p: float) -> Any:
     """Return Zhang's Eq. 25, divided by its value at the floor."""
     half_square = np.maximum(np.abs(u), FLAT_BELOW) ** 2 / 2.0
     at_floor = FLAT_BELOW**2 / 2.0
-    ratio = np.expm1(-half_square) / np.expm1(-at_floor)
-    return ratio ** (p / 2.0 - 1.0) * np.exp(at_floor - half_square)
+    ratio = expm1(-half_square) / expm1(-at_floor)
+    return power(ratio, p / 2.0 - 1.0) * exp(at_floor - half_square)
 
 
 def lp_weight(u: Any, p: float) -> Any:
     """Return ``|u| ** (p - 2)``, divided by its value at the floor."""
-    return np.maximum(np.abs(u) / FLAT_BELOW, 1.0) ** (p - 2.0)
+    return power(np.maximum(np.abs(u) / FLAT_BELOW, 1.0), p - 2.0)
 
 
 class Loss(ABC):

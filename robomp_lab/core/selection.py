@@ -145,11 +145,4 @@ def grow(
     system: System, state: State, candidates: Indices, count: int
 ) -> tuple[tuple[int, ...], Indices]:
     """Add to `state` the first `count` candidates that extend its span."""
-    blocks, columns = state.blocks, state.columns
-    for block in candidates:
-        if len(blocks) == len(state.blocks) + count or len(columns) == len(system.signal):
-            break
-        grown = system.extend(columns, block)
-        if len(grown) > len(columns):
-            blocks, columns = (*blocks, int(block)), grown
-    return blocks, columns
+    return system.extend(state.blocks, state.columns, candidates.tolist(), count)

@@ -154,27 +154,37 @@ class System:
         """Return the real columns of some atoms."""
         return (atoms[:, None] * self.dim + np.arange(self.dim)).ravel()
 
-    def extend(self, columns: Indices, block: int) -> Indices:
-        """Return `columns` and those of `block` that add to their span."""
-        root = np.sqrt(self.rows(self.prior))[:, None]
-        for atom in self.members(block):
-            trial = np.append(columns, atom * self.dim + np.arange(self.dim))
-            if len(trial) > len(root):
+    def distances(self, columns: Indices) -> Floats:
+        """Return how far each column is from the span of those before it."""
+        weighted = np.sqrt(self.rows(self.prior))[:, None] * self.atoms[:, columns]
+        diagonal = np.abs(np.diag(np.linalg.qr(weighted, mode="r")))
+        return np.append(diagonal, np.zeros(len(columns) - len(diagonal)))
+
+    def extend(
+        self, blocks: tuple[int, ...], columns: Indices, candidates: Sequence[int], count: int
+    ) -> tuple[tuple[int, ...], Indices]:
+        """Add to `blocks` and their `columns` the first `count` candidates that add to the span."""
+        first = [int(block) for block in candidates[:count]]
+        members = [self.members(block) for block in first]
+        trial = np.concatenate([columns, *map(self.columns, members)])
+        # One factorisation settles the usual case, in which every one of them does.
+        if all(map(len, members)) and (self.distances(trial) > DEPENDENT).all():
+            return (*blocks, *first), trial
+        most = len(blocks) + count
+        for block in candidates:
+            if len(blocks) == most or len(columns) == len(self.signal):
                 break
-            triangle = np.asarray(np.linalg.qr(root * self.atoms[:, trial], mode="r"))
-            if abs(triangle[-1, -1]) > DEPENDENT:
-                columns = trial
-        return columns
+            before = len(columns)
+            for atom in self.members(block):
+                trial = np.append(columns, self.columns(atom[None]))
+                if self.distances(trial)[-1] > DEPENDENT:
+                    columns = trial
+            blocks += (int(block),) * (len(columns) > before)
+        return blocks, columns
 
     def independent(self, blocks: Sequence[int]) -> tuple[tuple[int, ...], Indices]:
         """Return those of `blocks` that add to the span of the earlier ones, and their columns."""
-        kept, columns = [], np.empty(0, dtype=np.intp)
-        for block in blocks:
-            grown = self.extend(columns, block)
-            if len(grown) > len(columns):
-                kept.append(int(block))
-                columns = grown
-        return tuple(kept), columns
+        return self.extend((), np.empty(0, dtype=np.intp), blocks, len(blocks))
 
     def norm(self, residual: Floats) -> float:
         """Return the norm of a residual under the sample weights."""

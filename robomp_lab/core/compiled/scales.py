@@ -6,7 +6,7 @@ from .. import losses
 from ..aliases import Floats
 from ..constants import MAD_TO_SIGMA, NEWTON_STEPS, NEWTON_TOL, S_WIDTH, TIE
 from ..jit import helper, inlined
-from . import layout
+from . import elementary, layout  # noqa: F401  (the formulas need its twins)
 from .layout import Fitter, Weighting
 from .loops import lanes, up
 from .simd import (
@@ -159,23 +159,21 @@ def weigh(e: Floats, weights: Floats, inverse_scale: float, loss: int, c: float)
     elif loss == layout.FAIR:
         for i in range(m):
             weights[i] = losses.fair_weight(e[i] * inverse_scale, c)
-    elif loss == layout.SQUARE:
+    elif loss == layout.WELSCH:
         for i in range(m):
-            weights[i] = 1.0
+            weights[i] = losses.welsch_weight(e[i] * inverse_scale, c)
+    elif loss == layout.NOK:
+        for i in range(m):
+            weights[i] = losses.nok_weight(e[i] * inverse_scale, c)
+    elif loss == layout.LP:
+        for i in range(m):
+            weights[i] = losses.lp_weight(e[i] * inverse_scale, c)
+    elif loss == layout.SKIPPED:
+        for i in range(m):
+            weights[i] = losses.skipped_weight(e[i] * inverse_scale, c)
     else:
         for i in range(m):
-            weights[i] = _scalar_weight(e[i] * inverse_scale, loss, c)
-
-
-@inlined
-def _scalar_weight(u: float, loss: int, c: float) -> float:
-    if loss == layout.WELSCH:
-        return losses.welsch_weight(u, c)
-    if loss == layout.NOK:
-        return losses.nok_weight(u, c)
-    if loss == layout.LP:
-        return losses.lp_weight(u, c)
-    return losses.skipped_weight(u, c)
+            weights[i] = 1.0
 
 
 @inlined

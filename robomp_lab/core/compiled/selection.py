@@ -5,6 +5,7 @@ import numpy as np
 from .. import losses
 from ..aliases import Floats
 from ..constants import DEPENDENT, INLIER, LANES, LP_ROUNDS, TIED, UNSEEN, USELESS
+from ..elementary import power
 from ..jit import helper, inlined
 from .fitting import project
 from .layout import SQUARE, Fitter, Picker, Recipe
@@ -42,12 +43,12 @@ def normalise(f: Fitter, p: Picker) -> None:
 
 
 @inlined
-def aim(f: Fitter, power: float) -> None:
+def aim(f: Fitter, weight_power: float) -> None:
     """Put in the scratch array what the atoms are compared with: the weighted residual."""
     size = splat(0.0)
     for i in lanes(0, len(f.y)):
-        weights = load(f.weights, i) if power == 1 else square_root(load(f.weights, i))
-        target = multiply(weights, load(f.residual, i))
+        weights = load(f.weights, i)
+        target = multiply(weights if weight_power == 1 else square_root(weights), load(f.residual, i))
         store(f.scratch, i, multiply(target, load(f.prior, i)))
         size = fma(target, load(f.scratch, i), size)
     f.now[0].useless = USELESS * np.sqrt(total(size))
@@ -82,27 +83,37 @@ def outlier_scores(f: Fitter, p: Picker) -> None:
 
 
 @helper
+def _lp_cost(f: Fitter, coef: float, order: float) -> float:
+    """Return the lp cost of the residual, less `coef` times the atom in the scratch array."""
+    cost, e, atom, prior = 0.0, f.residual, f.scratch, f.prior
+    for i in range(len(e)):
+        size = abs(e[i] - coef * atom[i])
+        cost += prior[i] * power(size, order) if size > 0 else 0.0
+    return cost
+
+
+@helper
 def lp_scores(f: Fitter, p: Picker, order: float) -> None:
     """Score by the share of the residual's lp cost that each atom alone can remove."""
     D, e, inverse_scale = p.D, f.residual, 1 / f.now[0].scale
     m, n = D.shape
-    before = 0.0
-    for i in up(0, m):
-        before += f.prior[i] * abs(e[i]) ** order
-        f.scratch[i] = losses.lp_weight(e[i] * inverse_scale, order)
+    atom, prior = f.scratch, f.prior
+    for i in lanes(0, len(atom)):
+        store(atom, i, splat(0.0))
+    before = _lp_cost(f, 0.0, order)
     for j in up(0, n):
-        coef = after = 0.0
-        for attempt in up(0, LP_ROUNDS):
-            pull = mass = 0.0
-            for i in up(0, m):
-                u = (e[i] - coef * D[i, j]) * inverse_scale
-                weight = f.prior[i] * (losses.lp_weight(u, order) if attempt else f.scratch[i])
-                pull += weight * D[i, j] * e[i]
-                mass += weight * D[i, j] ** 2
-            coef = pull / mass if mass > 0 else 0.0
         for i in up(0, m):
-            after += f.prior[i] * abs(e[i] - coef * D[i, j]) ** order
-        gain = 1 - after / before
+            atom[i] = D[i, j]
+        coef = 0.0
+        for _ in up(0, LP_ROUNDS):
+            pull = mass = 0.0
+            for i in range(len(e)):
+                u = (e[i] - coef * atom[i]) * inverse_scale
+                weighted = prior[i] * losses.lp_weight(u, order) * atom[i]
+                pull += weighted * e[i]
+                mass += weighted * atom[i]
+            coef = pull / mass if mass > 0 else 0.0
+        gain = 1 - _lp_cost(f, coef, order) / before
         p.scores[j] = np.sqrt(gain) if gain > USELESS else 0.0
 
 
