@@ -71,7 +71,7 @@ help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "%-15s %s\n", $$1, $$2}' Makefile
 
 kernels: $(VENV)/.dev
-	$(RUN) robomp_lab.core.warmup
+	$(RUN) robomp_lab compile
 
 test-tools: $(VENV)/.dev
 	$(RUN) tests.chromium

@@ -11,13 +11,12 @@ from sklearn.linear_model import orthogonal_mp
 from threadpoolctl import threadpool_limits
 
 import robomp_lab as rl
+from benchmarks.timing import duration, race, table
 from robomp_lab.data import dictionaries, noise
 from robomp_lab.data.corruptions import corrupt
 from robomp_lab.data.photos import load_photo
 from robomp_lab.data.problems import PROTOCOLS, relative_error
 from robomp_lab.imaging import psnr
-
-from .timing import duration, race, table
 
 THREADS = 2
 DCT = dictionaries.dct2()

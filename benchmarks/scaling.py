@@ -11,12 +11,11 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 import robomp_lab as rl
+from benchmarks.timing import duration, race, table
 from robomp_lab.core import warmup
 from robomp_lab.data import dictionaries
 from robomp_lab.data.corruptions import corrupt
 from robomp_lab.data.photos import load_photo
-
-from .timing import duration, race, table
 
 DCT = dictionaries.dct2()
 

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .core.api import encode, refit, solve, trace
-from .core.losses import Loss
-from .core.method import Method, Tuning
-from .core.registry import get_method, methods, register
-from .core.results import Codes, Fit, Iterate, Step
+from robomp_lab.core.api import encode, refit, solve, trace
+from robomp_lab.core.losses import Loss
+from robomp_lab.core.method import Method, Tuning
+from robomp_lab.core.registry import get_method, methods, register
+from robomp_lab.core.results import Codes, Fit, Iterate, Step
 
 if TYPE_CHECKING:
-    from .imaging import denoise
+    from robomp_lab.imaging import denoise
 
 __version__ = "0.1.0"
 
@@ -35,7 +35,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Imaging is loaded on first use, which keeps importing the solver quick.
     if name == "denoise":
-        from .imaging import denoise
+        from robomp_lab.imaging import denoise
 
         return denoise
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

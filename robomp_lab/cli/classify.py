@@ -46,7 +46,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="TEST",
         help="images, folders or files like TRAIN (default: hold out part of TRAIN)",
     )
-    options.add_common_options(parser, "tukey", "the predictions as .csv, .tsv or .xlsx")
+    options.add_common_options(parser, "cmp", "the predictions as .csv, .tsv or .xlsx")
     add("--sparsity", "-k", type=int, metavar="K", help="the most examples in a code (default: 5)")
     add(
         "--scheme",

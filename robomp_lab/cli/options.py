@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from robomp_lab.core.checks import choice
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method, methods
-from robomp_lab.data._checks import choice
 from robomp_lab.data.files.source import NeedsOption
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")

@@ -15,7 +15,7 @@ from robomp_lab.cli.options import (
     split_settings,
 )
 from robomp_lab.cli.progress import progress_bar
-from robomp_lab.data._checks import choice
+from robomp_lab.core.checks import choice
 
 _EXAMPLE = """example:
   robomp-lab sweep --problem loza --noise gaussian:sigma=0.01+missing --vary rate=0:0.5:0.1 \\

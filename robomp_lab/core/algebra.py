@@ -6,7 +6,9 @@ A number with d components becomes d consecutive rows, and an atom d consecutive
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .aliases import Array, Floats
+from robomp_lab.core.aliases import Array, Floats
+
+__all__ = ["embed", "quaternion_matvec"]
 
 NAMES = {1: "real", 2: "complex", 4: "quaternion"}
 

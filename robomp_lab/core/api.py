@@ -1,18 +1,18 @@
-"""The solver's public functions: check the arguments, then choose a path."""
+"""The solver's public functions: check the arguments, then hand them to a path."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import batch, compiled, readable, selection
-from .aliases import Progress
-from .constants import IRLS_TOL
-from .fitting import fit_blocks, opening
-from .method import Method
-from .results import Codes, Fit, Step
-from .system import Move, System
-from .validation import atom_indices, check
+from robomp_lab.core import paths, readable, selection
+from robomp_lab.core.aliases import Progress
+from robomp_lab.core.constants import IRLS_TOL
+from robomp_lab.core.fitting import fit_blocks, opening
+from robomp_lab.core.method import Method
+from robomp_lab.core.results import Codes, Fit, Step
+from robomp_lab.core.system import Move, System
+from robomp_lab.core.validation import atom_indices, check
 
 
 def solve(
@@ -66,7 +66,7 @@ def solve(
     request = check(
         D, y, True, method, sparsity, max_residual, sample_weight, groups, fixed, irls_tol
     )
-    return compiled.solve(request) if compiled.supports(request) else readable.solve(request)
+    return paths.solve(request)
 
 
 def trace(
@@ -138,8 +138,7 @@ def encode(
     request = check(
         D, Y, False, method, sparsity, max_residual, sample_weight, groups, fixed, irls_tol
     )
-    coder = compiled.coder(request) if compiled.supports(request) else readable.Coder(request)
-    return batch.encode(request, coder, n_threads, progress)
+    return paths.encode(request, n_threads, progress)
 
 
 def refit(

@@ -10,14 +10,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import constants, scales, selection
-from .aliases import Floats, Indices
-from .constants import EXACT_RANK, MET_RANK, PICK_ROUNDS, PLAIN_RANK, REFIT_ROUNDS, SLACK, UNSEEN
-from .fitting import ActiveSet, opening, settled, weigh
-from .judging import Cost, cheaper, judge, robust_scale
-from .losses import Cauchy, LeastSquares, Loss, Tukey
-from .method import Method
-from .system import Move, Search, State, System
+from robomp_lab.core import constants, scales, selection
+from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.constants import (
+    EXACT_RANK,
+    MET_RANK,
+    PICK_ROUNDS,
+    PLAIN_RANK,
+    REFIT_ROUNDS,
+    SLACK,
+    UNSEEN,
+)
+from robomp_lab.core.fitting import ActiveSet, opening, settled, weigh
+from robomp_lab.core.judging import Cost, cheaper, judge, robust_scale
+from robomp_lab.core.losses import Cauchy, LeastSquares, Loss, Tukey
+from robomp_lab.core.method import Method
+from robomp_lab.core.system import Move, Search, State, System
 
 _NAMES = {"square": "least squares", "tukey": "Tukey's loss", "cauchy": "a tight Cauchy loss"}
 

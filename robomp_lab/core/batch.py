@@ -5,11 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .aliases import Array, Floats, Indices, Progress
-from .chunks import map_chunks, thread_count
-from .constants import STOP_REASONS
-from .results import Codes, freeze
-from .validation import Request
+from robomp_lab.core.aliases import Array, Floats, Indices, Progress
+from robomp_lab.core.chunks import map_chunks, thread_count
+from robomp_lab.core.constants import STOP_REASONS
+from robomp_lab.core.results import Codes, freeze
+from robomp_lab.core.validation import Request
 
 _REASONS = np.array(STOP_REASONS, dtype=object)
 

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from numbers import Integral
 from typing import TypeVar
 
-from .aliases import Progress
+from robomp_lab.core.aliases import Progress
 
 T = TypeVar("T")
 

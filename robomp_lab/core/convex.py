@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from . import selection
-from .aliases import Floats, Indices
-from .constants import SCALE_FLOOR, USELESS
-from .fitting import ActiveSet, assess, opening
-from .method import Method
-from .searches import largest
-from .system import Move, Search, State, System
+from robomp_lab.core import selection
+from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.constants import SCALE_FLOOR, USELESS
+from robomp_lab.core.fitting import ActiveSet, assess, opening
+from robomp_lab.core.method import Method
+from robomp_lab.core.searches import largest
+from robomp_lab.core.system import Move, Search, State, System
 
 SMALLEST_ALPHA = 1e-6
 FISTA_ROUNDS = 20_000

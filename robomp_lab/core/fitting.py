@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import scales
-from .aliases import Floats, Indices
-from .constants import BETTER, MAX_ROUNDS, N_SUBSETS, RIDGE, S_WIDTH, TRIAL_ROUNDS
-from .losses import Loss, Tukey
-from .method import Method
-from .subsets import draw_subset, first_draw
-from .system import State, System
+from robomp_lab.core import scales
+from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.constants import BETTER, MAX_ROUNDS, N_SUBSETS, RIDGE, S_WIDTH, TRIAL_ROUNDS
+from robomp_lab.core.losses import Loss, Tukey
+from robomp_lab.core.method import Method
+from robomp_lab.core.subsets import draw_subset, first_draw
+from robomp_lab.core.system import State, System
 
 
 def weigh(system: System, loss: Loss, residual: Floats, scale: float) -> Floats:

@@ -81,7 +81,7 @@ def twin_of(function: Callable[..., Any]) -> Callable[[F], F]:
     from numba.extending import overload
 
     def register(twin: F) -> F:
-        options = _HELPER | {"forceinline": True}
+        options: Any = _HELPER | {"forceinline": True}
         overload(function, jit_options=options, strict=False)(lambda *_: twin)
         return twin
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import scales
-from .aliases import Floats
-from .constants import (
+from robomp_lab.core import scales
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.constants import (
     EXACT,
     EXACT_RANK,
     INLIER,
@@ -20,7 +20,7 @@ from .constants import (
     REJECT,
     SHORT_RANK,
 )
-from .system import State, System
+from robomp_lab.core.system import State, System
 
 
 class Cost(NamedTuple):

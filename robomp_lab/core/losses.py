@@ -12,8 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .aliases import Floats
-from .elementary import exp, expm1, power
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.elementary import exp, expm1, power
+
+__all__ = [
+    "NOK",
+    "Cauchy",
+    "Fair",
+    "Huber",
+    "LeastSquares",
+    "Loss",
+    "Lp",
+    "Skipped",
+    "Tukey",
+    "Welsch",
+]
 
 # The NOK and lp weights are infinite at zero error, so they are held flat below this |u|.
 FLAT_BELOW = 1e-3

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, is_dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_type_hints
 
-from .losses import LeastSquares, Loss
+from robomp_lab.core.losses import LeastSquares, Loss
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The one loop behind nearly every method: select, fit, weight (Loza, Algorithm 2)."""
 
-from . import selection
-from .fitting import ActiveSet, fit, opening
-from .method import Method
-from .system import Move, Search, System
+from robomp_lab.core import selection
+from robomp_lab.core.fitting import ActiveSet, fit, opening
+from robomp_lab.core.method import Method
+from robomp_lab.core.system import Move, Search, System
 
 
 def pursue(system: System, method: Method) -> Search:

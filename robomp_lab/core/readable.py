@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from . import auto, convex, searches
-from .batch import Chunk
-from .constants import STOP_REASONS
-from .method import Method
-from .pursuit import pursue
-from .results import Fit, Step, freeze
-from .system import Move, Search, State, System
-from .validation import Request
+from robomp_lab.core import auto, convex, searches
+from robomp_lab.core.batch import Chunk
+from robomp_lab.core.constants import STOP_REASONS
+from robomp_lab.core.method import Method
+from robomp_lab.core.pursuit import pursue
+from robomp_lab.core.results import Fit, Step, freeze
+from robomp_lab.core.system import Move, Search, State, System
+from robomp_lab.core.validation import Request
 
 _SEARCHES: dict[str, Callable[[System, Method], Search]] = {
     "greedy": pursue,

@@ -3,9 +3,9 @@
 from difflib import get_close_matches
 from typing import Any
 
-from .constants import S_WIDTH
-from .losses import NOK, Cauchy, Fair, Huber, Lp, Skipped, Tukey, Welsch
-from .method import Method, Tuning
+from robomp_lab.core.constants import S_WIDTH
+from robomp_lab.core.losses import NOK, Cauchy, Fair, Huber, Lp, Skipped, Tukey, Welsch
+from robomp_lab.core.method import Method, Tuning
 
 _LOZA = "Loza 2019"
 _ZHANG = "Zhang, Gao, Sun and Blumenstein"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .aliases import Array, Floats, Indices
+from robomp_lab.core.aliases import Array, Floats, Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

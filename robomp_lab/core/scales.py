@@ -8,8 +8,18 @@ repeated samples.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .aliases import Floats
-from .constants import MAD_TO_SIGMA, NEWTON_STEPS, NEWTON_TOL, S_WIDTH, TAU_GAUSSIAN, TAU_WIDTH, TIE
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.constants import (
+    MAD_TO_SIGMA,
+    NEWTON_STEPS,
+    NEWTON_TOL,
+    S_WIDTH,
+    TAU_GAUSSIAN,
+    TAU_WIDTH,
+    TIE,
+)
+
+__all__ = ["mad", "tau_scale"]
 
 
 def moduli(e: ArrayLike) -> Floats:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from . import selection
-from .aliases import Floats, Indices
-from .fitting import ActiveSet, assess, fit, fit_blocks, opening
-from .method import Method
-from .system import Move, Search, State, System
+from robomp_lab.core import selection
+from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.fitting import ActiveSet, assess, fit, fit_blocks, opening
+from robomp_lab.core.method import Method
+from robomp_lab.core.system import Move, Search, State, System
 
 MP_PICKS = 1000
 COSAMP_ROUNDS = 50

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import scales
-from .aliases import Floats, Indices
-from .constants import INLIER, LP_ROUNDS, UNSEEN, USELESS
-from .losses import lp_weight
-from .method import Method
-from .system import State, System
+from robomp_lab.core import scales
+from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.constants import INLIER, LP_ROUNDS, UNSEEN, USELESS
+from robomp_lab.core.losses import lp_weight
+from robomp_lab.core.method import Method
+from robomp_lab.core.system import State, System
+
+__all__ = ["correlations", "itl_correlation"]
 
 
 def correlations(D: ArrayLike, r: ArrayLike) -> Floats:

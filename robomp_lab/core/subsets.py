@@ -1,6 +1,6 @@
 """Seeded random subsets, in plain integers so that both solver paths draw the same ones."""
 
-from .aliases import Indices
+from robomp_lab.core.aliases import Indices
 
 _MODULUS = 2**31 - 1
 _MULTIPLIER = 48271  # Park and Miller's minimal standard generator

@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from . import algebra, scales
-from .aliases import Array, Floats, Indices
-from .constants import DEPENDENT, EXACT, SCALE_FLOOR
-from .results import Fit, Iterate
-from .validation import Request
+from robomp_lab.core import algebra, scales
+from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.core.constants import DEPENDENT, EXACT, SCALE_FLOOR
+from robomp_lab.core.results import Fit, Iterate
+from robomp_lab.core.validation import Request
 
 
 @dataclass(frozen=True)

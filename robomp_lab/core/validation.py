@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from . import algebra
-from .aliases import Array, Floats, Indices
-from .constants import IRLS_TOL
-from .method import Method
-from .registry import get_method
+from robomp_lab.core import algebra
+from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.core.constants import IRLS_TOL
+from robomp_lab.core.method import Method
+from robomp_lab.core.registry import get_method
 
 _NO_ATOMS = np.empty(0, dtype=np.intp)
 

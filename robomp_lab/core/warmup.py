@@ -1,7 +1,4 @@
-"""Compile the kernels ahead of need, so that a first compilation never looks like a hang.
-
-Run ``python -m robomp_lab.core.warmup`` to do it while building an image.
-"""
+"""Compile the kernels ahead of need, so that a first compilation never looks like a hang."""
 
 import atexit
 import os
@@ -14,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from . import api, batch, compiled, readable
-from .aliases import Progress
-from .jit import cache_folder
-from .results import Codes, Fit
-from .validation import Request, check
+from robomp_lab.core import api, paths
+from robomp_lab.core.aliases import Progress
+from robomp_lab.core.jit import cache_folder
+from robomp_lab.core.results import Codes, Fit
+from robomp_lab.core.validation import check
 
 _HEARTBEAT = 2.0  # seconds
 _child: "subprocess.Popen[bytes] | None" = None
@@ -30,7 +27,7 @@ def ready() -> bool:
 
 
 def precompile() -> None:
-    """Compile every kernel now, or load it if it is cached."""
+    """Compile the solver's kernels now, or load them if they are cached."""
     D = np.eye(8) + 0.1
     api.solve(D, D[0], "tukey", 1)
     api.solve(D, D[0], "auto", 1)
@@ -51,7 +48,7 @@ def start() -> None:
     if busy.exists() and time.time() - busy.stat().st_mtime < 5 * _HEARTBEAT:
         return
     busy.touch()
-    command = [sys.executable, "-m", __name__, "--until-input-closes"]
+    command = [sys.executable, "-m", "robomp_lab", "compile", "--background"]
     quiet = subprocess.DEVNULL
     _child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
     atexit.register(_stop, _child)
@@ -76,26 +73,27 @@ def wait(tick: Callable[[], object]) -> None:
         time.sleep(0.25)
 
 
-def _can_compile_now(request: Request) -> bool:
-    return compiled.supports(request) and _usable()
-
-
 def responsive_solve(D: Any, y: Any, **options: Any) -> Fit:
     """Return what `solve` does, from the readable path until the kernels are ready."""
-    request = check(D, y, True, **options)
-    return compiled.solve(request) if _can_compile_now(request) else readable.solve(request)
+    return paths.solve(check(D, y, True, **options), _usable)
 
 
 def responsive_encode(
     D: Any, Y: Any, n_threads: int | None = None, progress: Progress | None = None, **options: Any
 ) -> Codes:
     """Return what `encode` does, from the readable path until the kernels are ready."""
-    request = check(D, Y, False, **options)
-    coder = compiled.coder(request) if _can_compile_now(request) else readable.Coder(request)
-    return batch.encode(request, coder, n_threads, progress)
+    return paths.encode(check(D, Y, False, **options), n_threads, progress, _usable)
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
+    """Behave as the process that `start` made: give way to pages, show life, and end with it."""
+    if hasattr(os, "nice"):
+        os.nice(5)
+    for job in (_end_with_input, _beat):
+        threading.Thread(target=job, daemon=True).start()
+
+
+def _end_with_input() -> None:
     os.read(0, 1)
     os._exit(1)
 
@@ -104,12 +102,3 @@ def _beat() -> None:
     while True:
         (cache_folder() / "compiling").touch()
         time.sleep(_HEARTBEAT)
-
-
-if __name__ == "__main__":
-    if "--until-input-closes" in sys.argv:
-        if hasattr(os, "nice"):
-            os.nice(5)  # pages come first
-        threading.Thread(target=_follow_parent, daemon=True).start()
-    threading.Thread(target=_beat, daemon=True).start()
-    precompile()

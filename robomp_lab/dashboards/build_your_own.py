@@ -25,6 +25,8 @@ from robomp_lab.widgets.score_table import ScoreTable
 from robomp_lab.widgets.theme import INK, method_label, styles
 from robomp_lab.widgets.view import column, html, row, section
 
+__all__ = ["BuildYourOwn", "exercises", "prediction"]
+
 RATES = (0.0, 0.1, 0.2, 0.3)
 _RECIPE = Synthetic(80, 120, 3, coefficients="uniform")
 _SIGMA, _TRIALS, _IRLS_TOL = 0.05, 7, 1e-2

@@ -24,6 +24,8 @@ from robomp_lab.widgets.score_table import ScoreTable
 from robomp_lab.widgets.theme import method_label
 from robomp_lab.widgets.view import column, section, set_visible
 
+__all__ = ["Correntropy", "exercises", "prediction"]
+
 _RECIPE = Synthetic(100, 200, 5, coefficients="uniform")
 _IRLS_TOL = 1e-3
 _ORDERS = (0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0)

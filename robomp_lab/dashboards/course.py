@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any, NamedTuple
 
+__all__ = ["LESSONS", "TOOLS"]
+
 
 class Page(NamedTuple):
     """A notebook's name, title and line in the index, and its dashboard as ``module.Class``."""

@@ -25,6 +25,8 @@ from robomp_lab.widgets.runner import Progress
 from robomp_lab.widgets.theme import MUTED, method_label, styles
 from robomp_lab.widgets.view import column, row, section
 
+__all__ = ["Denoising", "exercises", "prediction"]
+
 _KINDS = {"salt_pepper": "Salt and pepper", "random_valued": "Random values"}
 _GAUSSIAN = {"method": "omp", "sigma": 25, "rate": 0.0}
 _METHODS = ("auto", "omp", "cauchy", "huber", "tukey")

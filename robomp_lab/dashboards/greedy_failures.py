@@ -27,6 +27,8 @@ from robomp_lab.widgets.theme import method_label
 from robomp_lab.widgets.view import column, html, notice, row, section
 from robomp_lab.widgets.weight_histogram import WeightHistogram
 
+__all__ = ["GreedyFailures", "exercises", "prediction"]
+
 _RIVALS = ("omp", "huber", "tukey", "cmp", "inok", "cauchymp")
 _AUTO = rl.get_method("auto")
 _IRLS_TOL = 1e-3

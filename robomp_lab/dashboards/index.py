@@ -7,6 +7,8 @@ from importlib.resources import files
 
 from robomp_lab.dashboards.course import Page, link_to
 
+__all__ = ["Cards"]
+
 # Plain HTML, so that the first page that anyone opens loads no widget library.
 _STYLE = """<style>
 .robomp-cards { display: grid; gap: 16px; grid-template-columns: repeat(auto-fill, minmax(230px, 1fr)); }

@@ -25,6 +25,8 @@ from robomp_lab.widgets.stepper import Stepper
 from robomp_lab.widgets.theme import MUTED, method_label, styles
 from robomp_lab.widgets.view import column, row, section
 
+__all__ = ["OneOutlier", "exercises", "prediction"]
+
 _SAMPLES, _MOST_OUTLIERS, _SLOPE, _SIGMA = 15, 10, 0.4, 0.3
 _IRLS_TOL = 1e-3
 _PLACES = {"Either side": "both", "All below": "below", "At one end": "end"}

@@ -31,6 +31,8 @@ from robomp_lab.widgets.theme import MUTED, method_label, styles
 from robomp_lab.widgets.view import column, row, section, set_visible
 from robomp_lab.widgets.weight_histogram import WeightHistogram
 
+__all__ = ["Playground", "exercises", "prediction"]
+
 _SOURCES = {"synthetic": "Synthetic", "photo": "Row of a photograph", "own": "Your own D and y"}
 _IRLS_TOL = 1e-3
 

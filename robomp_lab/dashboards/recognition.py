@@ -24,6 +24,8 @@ from robomp_lab.widgets.runner import Progress
 from robomp_lab.widgets.theme import method_label
 from robomp_lab.widgets.view import View, column, html, row, section, set_visible
 
+__all__ = ["Recognition", "exercises", "prediction"]
+
 SCARF = (".",) * 19 + ("w",) * 6
 HOOD = ("k",) * 14 + (".",) * 11
 SUNGLASSES = (

@@ -19,6 +19,8 @@ from robomp_lab.widgets.runner import Progress
 from robomp_lab.widgets.sweep_curves import SweepCurves
 from robomp_lab.widgets.view import html, section, set_visible
 
+__all__ = ["Reproduction"]
+
 _PREVIEW_SECONDS = 0.5
 
 
@@ -151,7 +153,7 @@ class Reproduction(Dashboard):
             )
         else:
             source = (
-                "from robomp_lab.experiments.papers.outcome import stored\n\n"
+                "from robomp_lab.experiments.papers import stored\n\n"
                 f'table = stored()["{state.entry}"].ours\n'
             )
         return source + (

@@ -9,11 +9,11 @@ from traitlets import Any as AnyTrait
 from traitlets import validate
 
 import robomp_lab as rl
+from robomp_lab.core.checks import whole
 from robomp_lab.core.selection import correlations
 from robomp_lab.dashboards.atom_sums import AtomSums
 from robomp_lab.dashboards.frame import Dashboard, Preset, State
 from robomp_lab.dashboards.settings import Setting
-from robomp_lab.data._checks import whole
 from robomp_lab.data.dictionaries import dct, gaussian
 from robomp_lab.widgets.axes import round_limits
 from robomp_lab.widgets.correlation_plot import CorrelationPlot
@@ -24,6 +24,8 @@ from robomp_lab.widgets.runner import Progress
 from robomp_lab.widgets.stepper import Stepper
 from robomp_lab.widgets.theme import ACCENT, INK, MUTED, styles
 from robomp_lab.widgets.view import View, button, column, html, line, notice, row, section
+
+__all__ = ["SparseCodes", "exercises", "prediction"]
 
 _ATOMS = {"Waves and clicks": "waves", "Overlapping bumps": "bumps", "Random": "random"}
 _N_ATOMS, _MOST_PICKS = 96, 8

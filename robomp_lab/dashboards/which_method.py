@@ -34,6 +34,8 @@ from robomp_lab.widgets.view import grow, html, line, notice, row, section, set_
 
 __all__ = ["WhichMethod", "exercises", "prediction"]
 
+__all__ = ["WhichMethod", "exercises", "prediction"]
+
 _SHARES = {"success": "Trials recovered", "found": "True atoms found"}
 
 

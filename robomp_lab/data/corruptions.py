@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
-from robomp_lab.data._checks import choice, number
+from robomp_lab.core.checks import choice, number
 from robomp_lab.data.photos import load_photo
+
+__all__ = ["CORRUPTIONS", "Corrupted", "corrupt", "corrupt_each", "white_level"]
 
 #: Each kind of corruption, with its label.
 CORRUPTIONS = {

@@ -7,8 +7,9 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from robomp_lab.core.aliases import Progress
-from robomp_lab.data._checks import whole
-from robomp_lab.data.files import read_arrays, read_labelled_images
+from robomp_lab.core.checks import whole
+from robomp_lab.data.files.arrays import read_arrays
+from robomp_lab.data.files.labelled import read_labelled_images
 from robomp_lab.data.files.source import Source
 from robomp_lab.data.image_set import ImageSet, check_subsets, checked_shape, lighting_subset
 from robomp_lab.data.lighting import light_angles, relight

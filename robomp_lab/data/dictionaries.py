@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from robomp_lab.data._checks import choice, whole
+from robomp_lab.core.checks import choice, whole
+
+__all__ = ["DICTIONARIES", "by_name", "dct", "dct2", "gaussian", "spikes_cosines"]
 
 #: The names that `by_name` takes, with a label for each.
 DICTIONARIES = {

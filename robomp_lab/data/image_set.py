@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from robomp_lab.data._checks import whole
+from robomp_lab.core.checks import whole
 from robomp_lab.data.files.images import resized
 
 

@@ -13,7 +13,25 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from robomp_lab.data._checks import choice, number, whole
+from robomp_lab.core.checks import choice, number, whole
+
+__all__ = [
+    "KINDS",
+    "BitErrors",
+    "ChiSquared",
+    "Exponential",
+    "Gaussian",
+    "GaussianSNR",
+    "Impulses",
+    "Laplacian",
+    "Missing",
+    "Noise",
+    "Noisy",
+    "Outliers",
+    "Stack",
+    "Student",
+    "from_dict",
+]
 
 
 class Noisy(NamedTuple):

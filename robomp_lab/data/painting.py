@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from robomp_lab.data.corruptions import Corrupted, corrupt, white_level
 
+__all__ = ["paint"]
+
 #: Each paint's letter in a layer.
 PAINTS = {"none": ".", "black": "k", "white": "w", "noise": "n", "picture": "p"}
 #: The most rows or columns in a layer.

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+__all__ = ["PHOTOS", "load_photo"]
+
 # File, label, and whether it is in colour. All are in the public domain or under CC0.
 _CATALOGUE = {
     "camera": ("camera.png", "Cameraman", False),

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robomp_lab.core.algebra import quaternion_matvec
+from robomp_lab.core.checks import choice, whole
 from robomp_lab.data import dictionaries
-from robomp_lab.data._checks import choice, whole
 from robomp_lab.data.noise import Noise, Stack
+
+__all__ = ["PROTOCOLS", "Problem", "Synthetic", "absolute_error", "atoms_found", "relative_error"]
 
 COEFFICIENTS = ("gaussian", "uniform")
 

@@ -15,8 +15,8 @@ from robomp_lab.core.aliases import Progress
 from robomp_lab.core.api import encode
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
-from robomp_lab.estimators._inputs import CONVEX, weighted_signals
 from robomp_lab.estimators.class_scores import CLASS_SCORES, own_score, score_residuals
+from robomp_lab.estimators.inputs import CONVEX, weighted_signals
 
 SCHEMES = ("per_class", "joint")
 _DEFAULT_SPARSITY = 5

@@ -12,7 +12,7 @@ from robomp_lab.core.api import encode
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 from robomp_lab.data.dictionaries import dct
-from robomp_lab.estimators._inputs import weighted_signals
+from robomp_lab.estimators.inputs import weighted_signals
 
 
 class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

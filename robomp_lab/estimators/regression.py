@@ -17,7 +17,7 @@ from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.results import Fit
 from robomp_lab.core.scales import tau_scale
-from robomp_lab.estimators._inputs import CONVEX
+from robomp_lab.estimators.inputs import CONVEX
 
 
 class _SparseRegressor(RegressorMixin, BaseEstimator):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robomp_lab.data._checks import choice
+from robomp_lab.core.checks import choice
 from robomp_lab.experiments.experiment import Experiment, Scores
 
 METRIC_LABELS = {

@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from robomp_lab.data._checks import whole
+from robomp_lab.core.checks import whole
 from robomp_lab.experiments.experiment import Case, Experiment, Scores
 from robomp_lab.experiments.results import Results
 from robomp_lab.experiments.store import Store

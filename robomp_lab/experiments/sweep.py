@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import robomp_lab as rl
+from robomp_lab.core.checks import choice, number, whole
 from robomp_lab.core.warmup import responsive_solve
-from robomp_lab.data._checks import choice, number, whole
 from robomp_lab.data.noise import Noise, Stack
 from robomp_lab.data.problems import Problem, Synthetic, absolute_error, atoms_found, relative_error
 from robomp_lab.experiments.experiment import Case, Scores, grid, trial_seed

@@ -1,7 +1,7 @@
 """Denoising, inpainting and dictionary learning on image patches."""
 
-from .denoising import COLOUR_MODES, Denoised, denoise
-from .learning import Learned, ksvd
-from .picture import psnr
+from robomp_lab.imaging.denoising import Denoised, denoise
+from robomp_lab.imaging.learning import Learned, ksvd
+from robomp_lab.imaging.picture import psnr
 
-__all__ = ["COLOUR_MODES", "Denoised", "Learned", "denoise", "ksvd", "psnr"]
+__all__ = ["Denoised", "Learned", "denoise", "ksvd", "psnr"]

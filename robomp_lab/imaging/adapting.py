@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.aliases import Progress
-from ..core.api import encode
-from .learning import ksvd
-from .patches import GAIN, corners, cut, part_of
-from .picture import Picture, spread
-from .restoring import TRACE, Restorer, turn
+from robomp_lab.core.aliases import Progress
+from robomp_lab.core.api import encode
+from robomp_lab.imaging.learning import ksvd
+from robomp_lab.imaging.patches import GAIN, corners, cut, part_of
+from robomp_lab.imaging.picture import Picture, spread
+from robomp_lab.imaging.restoring import TRACE, Restorer, turn
 
 _SIDE = 64
 _MOST_PATCHES = 40_000

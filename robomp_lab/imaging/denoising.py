@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.aliases import Progress
-from ..core.chunks import map_chunks, thread_count
-from ..core.method import Method
-from ..core.registry import get_method
-from ..data._checks import choice, number, whole
-from ..data.dictionaries import dct2
-from .adapting import adapted_atoms
-from .filling import Backdrop
-from .noise import measure
-from .patches import PatchCoder, part_of, unreported
-from .picture import TOP, Picture
-from .restoring import Restorer
+from robomp_lab.core.aliases import Progress
+from robomp_lab.core.checks import choice, number, whole
+from robomp_lab.core.chunks import map_chunks, thread_count
+from robomp_lab.core.method import Method
+from robomp_lab.core.registry import get_method
+from robomp_lab.data.dictionaries import dct2
+from robomp_lab.imaging.adapting import adapted_atoms
+from robomp_lab.imaging.filling import Backdrop
+from robomp_lab.imaging.noise import measure
+from robomp_lab.imaging.patches import PatchCoder, part_of, unreported
+from robomp_lab.imaging.picture import TOP, Picture
+from robomp_lab.imaging.restoring import Restorer
 
 #: The ways to treat colour.
 COLOUR_MODES = ("auto", "channels", "opponent", "quaternion")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from .picture import Picture
+from robomp_lab.imaging.picture import Picture
 
 _CELL = 8
 

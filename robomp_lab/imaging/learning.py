@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from ..core.aliases import Progress
-from ..core.api import encode
-from ..core.losses import Tukey
-from ..core.scales import MAD_TO_SIGMA
-from ..data._checks import whole
+from robomp_lab.core.aliases import Progress
+from robomp_lab.core.api import encode
+from robomp_lab.core.checks import whole
+from robomp_lab.core.losses import Tukey
+from robomp_lab.core.scales import MAD_TO_SIGMA
 
 # Atoms more alike than this are one atom twice.
 _TWINS = 0.99

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .picture import TOP, Picture, spread
-from .sigma import estimate_sigma
-from .survey import Impulses, find_impulses
-from .trust import first_trust
+from robomp_lab.imaging.picture import TOP, Picture, spread
+from robomp_lab.imaging.sigma import estimate_sigma
+from robomp_lab.imaging.survey import Impulses, find_impulses
+from robomp_lab.imaging.trust import first_trust
 
 _BLOCK = 16
 _MAX_BLOCKS = 512

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..core.aliases import Progress
-from ..core.api import encode
-from ..core.chunks import map_chunks
-from ..core.jit import kernel
-from ..core.method import Method
+from robomp_lab.core.aliases import Progress
+from robomp_lab.core.api import encode
+from robomp_lab.core.chunks import map_chunks
+from robomp_lab.core.jit import kernel
+from robomp_lab.core.method import Method
 
 #: A patch is fitted until its residual is this many times the noise (Elad and Aharon's C).
 GAIN = 1.15

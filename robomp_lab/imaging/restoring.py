@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..core.aliases import Progress
-from .filling import fill
-from .noise import Noise
-from .patches import PatchCoder, part_of
-from .picture import TOP
-from .trust import detail, final_trust, first_trust, revised_trust
-from .wiener import wiener
+from robomp_lab.core.aliases import Progress
+from robomp_lab.imaging.filling import fill
+from robomp_lab.imaging.noise import Noise
+from robomp_lab.imaging.patches import PatchCoder, part_of
+from robomp_lab.imaging.picture import TOP
+from robomp_lab.imaging.trust import detail, final_trust, first_trust, revised_trust
+from robomp_lab.imaging.wiener import wiener
 
 #: A masked pixel keeps a trace of weight, so that a patch inside a hole follows the first guess.
 TRACE = 1e-4

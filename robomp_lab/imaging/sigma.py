@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..data.dictionaries import dct
+from robomp_lab.data.dictionaries import dct
 
 
 def estimate_sigma(

@@ -7,7 +7,7 @@ Arrays are (channels, ..., height, width), so that one tile and a stack of block
 import numpy as np
 from scipy import ndimage, special
 
-from .survey import Impulses
+from robomp_lab.imaging.survey import Impulses
 
 # A true black or white area shows as a crowd of equal pixels in a window of one of these shapes.
 _WINDOWS = ((3, 3), (5, 5), (1, 7), (7, 1))

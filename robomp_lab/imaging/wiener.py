@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..core.jit import kernel
-from ..data.dictionaries import dct
-from .patches import corners
+from robomp_lab.core.jit import kernel
+from robomp_lab.data.dictionaries import dct
+from robomp_lab.imaging.patches import corners
 
 _SIZE = 8
 _COSINES = np.ascontiguousarray(dct(_SIZE, _SIZE))

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from traitlets import Any as AnyTrait
 from traitlets import Int, observe, validate
 
+from robomp_lab.core.checks import whole
 from robomp_lab.core.results import Step
-from robomp_lab.data._checks import whole
 from robomp_lab.widgets import handles
 from robomp_lab.widgets.comparison import round_up, vector
 from robomp_lab.widgets.plot import Plot, Series

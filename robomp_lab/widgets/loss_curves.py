@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robomp_lab.core.checks import number
 from robomp_lab.core.losses import Loss
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.results import Fit, Iterate
-from robomp_lab.data._checks import number
 from robomp_lab.widgets.axes import Limits
 from robomp_lab.widgets.comparison import as_real, round_up, vector
 from robomp_lab.widgets.plot import Plot, Series

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from traitlets import Dict, Int, List, observe
 
-from robomp_lab.data._checks import choice
+from robomp_lab.core.checks import choice
 from robomp_lab.experiments import Sweep
 from robomp_lab.experiments.results import METRIC_LABELS
 from robomp_lab.widgets.sweep_view import (

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from traitlets import Any as AnyTrait
 from traitlets import observe, validate
 
-from robomp_lab.data._checks import number, whole
+from robomp_lab.core.checks import number, whole
 from robomp_lab.widgets import handles
 from robomp_lab.widgets.axes import Limits, round_limits, tick_step
 from robomp_lab.widgets.comparison import vector

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from robomp_lab.data._checks import choice
+from robomp_lab.core.checks import choice
 from robomp_lab.experiments import Results, Sweep, stream
 from robomp_lab.experiments.sweep import METRICS
 from robomp_lab.widgets.runner import Progress, Runner

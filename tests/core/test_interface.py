@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import robomp_lab as rl
-from robomp_lab.core import api, chunks, jit, losses, registry, warmup
+from robomp_lab.core import api, chunks, jit, losses, paths, registry, warmup
 
 
 class Mine(rl.Loss):
@@ -174,7 +174,7 @@ def test_responsive_calls_use_the_readable_path_until_ready(monkeypatch, planted
     monkeypatch.setattr(warmup, "ready", lambda: False)
     monkeypatch.setattr(warmup, "start", lambda: None)
     monkeypatch.setattr(warmup, "_child", None)
-    monkeypatch.setattr(warmup, "compiled", type("Unready", (), {"supports": bool}))
+    monkeypatch.setattr(paths, "compiled", type("Unready", (), {"supports": bool}))
     np.testing.assert_allclose(warmup.responsive_solve(p.D, p.y).coef, p.x, atol=1e-9)
     codes = warmup.responsive_encode(p.D, [p.y], method="tukey", sparsity=4)
     np.testing.assert_allclose(codes.coef.toarray()[0], p.x, atol=1e-9)
@@ -203,3 +203,15 @@ def test_an_unusable_cache_folder_is_passed_over(monkeypatch, tmp_path):
 def test_docstring_examples(module):
     failed, tried = doctest.testmod(module)
     assert tried > 0 == failed
+
+
+def test_a_batch_whose_later_codes_are_longer_loses_nothing():
+    rng = np.random.default_rng(0)
+    D, Y = rng.normal(size=(16, 40)), rng.normal(size=(9000, 16))
+    bounds = np.linspace(8, 0.5, len(Y))
+    whole = rl.encode(D, Y, "omp", 12, max_residual=bounds).coef
+    last = rl.encode(D, Y[-100:], "omp", 12, max_residual=bounds[-100:]).coef
+    assert whole[:2000].nnz < whole[-2000:].nnz / 10
+    assert whole.has_canonical_format
+    assert (np.linalg.norm(Y - whole @ D.T, axis=1)[:8000] <= bounds[:8000]).all()
+    np.testing.assert_allclose(whole[-100:].toarray(), last.toarray(), atol=1e-9)

@@ -142,3 +142,10 @@ def test_a_copy_of_a_read_only_course_can_be_edited(tmp_path, monkeypatch):
 def test_a_file_is_no_place_for_the_copy():
     with pytest.raises(ValueError, match="is a file"):
         course.copy_course(Path(__file__))
+
+
+def test_compile_fills_the_cache_for_the_solver_and_the_denoiser(capsys):
+    assert main(["compile"]) == 0
+    folder = Path(capsys.readouterr().out.removeprefix("The compiled code is in ").strip())
+    modules = {path.name.partition(".")[0] for path in folder.rglob("*.nbi")}
+    assert modules >= {"pursuit", "auto", "gram", "patches", "wiener"}

@@ -4,19 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import constants
-from ..aliases import Floats
-from ..constants import EXACT_RANK, MET_RANK, PICK_ROUNDS, PLAIN_RANK, REFIT_ROUNDS, SLACK, UNSEEN
-from ..jit import helper, inlined, lean_kernel
-from . import layout
-from .fitting import copy, correction, least_squares, to_atoms
-from .judging import cost_of, forget, judge, keep, robust_scale, tally
-from .layout import Fitter, Memory, Output, Picker, Recipe, Saves
-from .loops import down, up
-from .products import sweep
-from .scales import energy, subtract_fit, weigh
-from .selection import aim, append, grow, normalise, rescale
-from .signals import carve, finished, pack, prepare, report
+from robomp_lab.core import constants
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.compiled import layout
+from robomp_lab.core.compiled.fitting import copy, correction, least_squares, to_atoms
+from robomp_lab.core.compiled.judging import cost_of, forget, judge, keep, robust_scale, tally
+from robomp_lab.core.compiled.layout import Fitter, Memory, Output, Picker, Recipe, Saves
+from robomp_lab.core.compiled.loops import down, up
+from robomp_lab.core.compiled.products import sweep
+from robomp_lab.core.compiled.scales import energy, subtract_fit, weigh
+from robomp_lab.core.compiled.selection import aim, append, grow, normalise, rescale
+from robomp_lab.core.compiled.signals import carve, finished, pack, prepare, report
+from robomp_lab.core.constants import (
+    EXACT_RANK,
+    MET_RANK,
+    PICK_ROUNDS,
+    PLAIN_RANK,
+    REFIT_ROUNDS,
+    SLACK,
+    UNSEEN,
+)
+from robomp_lab.core.jit import helper, inlined, lean_kernel
 
 _THIS, _ALL = 0, 1  # rows of the saves
 _CODES = {"square": layout.SQUARE, "tukey": layout.TUKEY, "cauchy": layout.CAUCHY}

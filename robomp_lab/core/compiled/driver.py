@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .. import batch
-from ..aliases import Floats, Indices
-from ..batch import Chunk
-from ..constants import STOP_REASONS, SWAP_ATOMS
-from ..results import Fit
-from ..validation import Request
-from . import layout
+from robomp_lab.core import batch
+from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.batch import Chunk
+from robomp_lab.core.compiled import layout
+from robomp_lab.core.constants import STOP_REASONS, SWAP_ATOMS
+from robomp_lab.core.results import Fit
+from robomp_lab.core.validation import Request
 
 _NO_PRIORS = layout.read_only(np.empty((0, 0)))
 _GRAM_ATOMS = 2048  # 32 MB of Gram matrix
@@ -50,12 +50,12 @@ def _run(
     priors = _NO_PRIORS if priors is None else layout.read_only(np.atleast_2d(priors))
     data = (layout.recipe(request), layout.read_only(Y), priors, bounds, out)
     if request.method.search == "auto":
-        from . import auto
+        from robomp_lab.core.compiled import auto
 
         memory = layout.memory(request, D, capacity, 1)
         end = auto.code(memory, layout.saves(memory), *data)
     else:
-        from . import pursuit
+        from robomp_lab.core.compiled import pursuit
 
         memory = layout.memory(request, D, capacity, layout.GROUP if len(Y) > 1 else 1)
         end = pursuit.code(memory, *data)
@@ -108,14 +108,14 @@ class _GramCoder:
     threaded = True
 
     def __init__(self, request: Request) -> None:
-        from . import gram
+        from robomp_lab.core.compiled import gram
 
         self.request = request
         self.tables = gram.tables(request.D, request.energies)
         self.chunk_size = int(np.clip(2**25 // request.D.size, 16, 2048))
 
     def __call__(self, start: int, stop: int, weights: Floats | None) -> Chunk:
-        from . import gram
+        from robomp_lab.core.compiled import gram
 
         request, capacity = self.request, _capacity(self.request)
         # The kernel gives up on a signal that is not finite, so only those need checking.

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .. import subsets
-from ..aliases import Floats
-from ..constants import BETTER, MAX_ROUNDS, N_SUBSETS, RIDGE, S_WIDTH, TRIAL_ROUNDS
-from ..jit import helper, inlined
-from . import layout
-from .layout import Fitter, Picker, Recipe, Weighting
-from .loops import down, fours, lanes, up
-from .scales import assess
-from .simd import fma, load, multiply, splat, store, total
+from robomp_lab.core import subsets
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.compiled import layout
+from robomp_lab.core.compiled.layout import Fitter, Picker, Recipe, Weighting
+from robomp_lab.core.compiled.loops import down, fours, lanes, up
+from robomp_lab.core.compiled.scales import assess
+from robomp_lab.core.compiled.simd import fma, load, multiply, splat, store, total
+from robomp_lab.core.constants import BETTER, MAX_ROUNDS, N_SUBSETS, RIDGE, S_WIDTH, TRIAL_ROUNDS
+from robomp_lab.core.jit import helper, inlined
 
 inlined(subsets.first_draw)
 inlined(subsets.draw_subset)

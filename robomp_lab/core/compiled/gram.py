@@ -9,15 +9,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..aliases import Floats, Indices
-from ..constants import EXACT, EXACT_FIT, LANES, MAX_RESIDUAL, NO_USEFUL_ATOM, SCALE_FLOOR, SPARSITY
-from ..jit import helper, inlined, lean_kernel
-from .layout import GROUP, Output, aligned, padded
-from .loops import down, lanes, tiles, up
-from .products import sweep_four
-from .selection import locate
-from .signals import RUNNING, insert
-from .simd import absolute, fma, larger, largest, load, multiply, splat, store
+from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.compiled.layout import GROUP, Output, aligned, padded
+from robomp_lab.core.compiled.loops import down, lanes, tiles, up
+from robomp_lab.core.compiled.products import sweep_four
+from robomp_lab.core.compiled.selection import locate
+from robomp_lab.core.compiled.signals import RUNNING, insert
+from robomp_lab.core.compiled.simd import (
+    absolute,
+    fma,
+    larger,
+    largest,
+    load,
+    multiply,
+    splat,
+    store,
+)
+from robomp_lab.core.constants import (
+    EXACT,
+    EXACT_FIT,
+    LANES,
+    MAX_RESIDUAL,
+    NO_USEFUL_ATOM,
+    SCALE_FLOOR,
+    SPARSITY,
+)
+from robomp_lab.core.jit import helper, inlined, lean_kernel
 
 TILE = 4 * LANES  # atoms updated at once
 _CANCELLED = 1e-6  # of an energy: below this a difference of energies has too few digits left

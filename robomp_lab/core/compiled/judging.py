@@ -2,9 +2,24 @@
 
 import numpy as np
 
-from .. import judging
-from ..aliases import Floats
-from ..constants import (
+from robomp_lab.core import judging
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.compiled.layout import Fitter, Picker, Saves
+from robomp_lab.core.compiled.loops import lanes, up
+from robomp_lab.core.compiled.scales import energy, m_scale
+from robomp_lab.core.compiled.simd import (
+    absolute,
+    add,
+    fma,
+    load,
+    multiply,
+    smaller,
+    splat,
+    subtract,
+    total,
+    where_at_most,
+)
+from robomp_lab.core.constants import (
     EXACT,
     EXACT_RANK,
     INLIER,
@@ -17,11 +32,7 @@ from ..constants import (
     TAU_GAUSSIAN,
     TAU_WIDTH,
 )
-from ..jit import helper, inlined
-from .layout import Fitter, Picker, Saves
-from .loops import lanes, up
-from .scales import energy, m_scale
-from .simd import absolute, add, fma, load, multiply, smaller, splat, subtract, total, where_at_most
+from robomp_lab.core.jit import helper, inlined
 
 inlined(judging.cheaper)
 helper(judging.penalty)

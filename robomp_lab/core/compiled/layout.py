@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import losses
-from ..aliases import Array, Floats, Indices
-from ..constants import LANES
-from ..validation import Request
+from robomp_lab.core import losses
+from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.core.constants import LANES
+from robomp_lab.core.validation import Request
 
 LOSSES = (
     losses.LeastSquares,

@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from ..constants import LANES
+from robomp_lab.core.constants import LANES
 
 
 class _Loop(types.SimpleIteratorType):

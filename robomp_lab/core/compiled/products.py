@@ -1,11 +1,11 @@
 """Products with the dictionary. No BLAS runs inside a kernel, so its threads never fight ours."""
 
-from ..aliases import Floats
-from ..constants import LANES
-from ..jit import helper
-from .layout import Picker
-from .loops import fours, lanes, up
-from .simd import fma, load, multiply, splat, store
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.compiled.layout import Picker
+from robomp_lab.core.compiled.loops import fours, lanes, up
+from robomp_lab.core.compiled.simd import fma, load, multiply, splat, store
+from robomp_lab.core.constants import LANES
+from robomp_lab.core.jit import helper
 
 _ROWS = 16  # as many streams as the prefetcher follows in a dictionary too large for the cache
 

@@ -4,16 +4,24 @@ Reading the dictionary is the slowest part of a pick, so a batch keeps four sign
 Each runs until it needs its correlations, and one pass over the dictionary serves all four.
 """
 
-from ..aliases import Floats
-from ..constants import EXACT_FIT, EXACT_ON_INLIERS, NO_USEFUL_ATOM
-from ..jit import inlined, lean_kernel
-from . import layout
-from .fitting import fit
-from .layout import Fitter, Memory, Output, Picker, Recipe
-from .loops import up
-from .products import sweep, sweep_four
-from .selection import aim, exact_on_inliers, grow, lp_scores, normalise, outlier_scores, rescale
-from .signals import RUNNING, carve, finished, pack, prepare, report
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.compiled import layout
+from robomp_lab.core.compiled.fitting import fit
+from robomp_lab.core.compiled.layout import Fitter, Memory, Output, Picker, Recipe
+from robomp_lab.core.compiled.loops import up
+from robomp_lab.core.compiled.products import sweep, sweep_four
+from robomp_lab.core.compiled.selection import (
+    aim,
+    exact_on_inliers,
+    grow,
+    lp_scores,
+    normalise,
+    outlier_scores,
+    rescale,
+)
+from robomp_lab.core.compiled.signals import RUNNING, carve, finished, pack, prepare, report
+from robomp_lab.core.constants import EXACT_FIT, EXACT_ON_INLIERS, NO_USEFUL_ATOM
+from robomp_lab.core.jit import inlined, lean_kernel
 
 _EMPTY, _LOADED, _WAITING, _SCORED = range(4)
 

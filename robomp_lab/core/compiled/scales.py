@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from .. import losses
-from ..aliases import Floats
-from ..constants import MAD_TO_SIGMA, NEWTON_STEPS, NEWTON_TOL, S_WIDTH, TIE
-from ..jit import helper, inlined
-from . import elementary, layout  # noqa: F401  (the formulas need its twins)
-from .layout import Fitter, Weighting
-from .loops import lanes, up
-from .simd import (
+from robomp_lab.core import losses
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.compiled import elementary, layout  # noqa: F401  (the formulas need its twins)
+from robomp_lab.core.compiled.layout import Fitter, Weighting
+from robomp_lab.core.compiled.loops import lanes, up
+from robomp_lab.core.compiled.simd import (
     absolute,
     add,
     fma,
@@ -25,6 +23,8 @@ from .simd import (
     total,
     where_at_most,
 )
+from robomp_lab.core.constants import MAD_TO_SIGMA, NEWTON_STEPS, NEWTON_TOL, S_WIDTH, TIE
+from robomp_lab.core.jit import helper, inlined
 
 for _name in ("cauchy", "fair", "huber", "tukey", "welsch", "skipped", "nok", "lp"):
     inlined(getattr(losses, f"{_name}_weight"))

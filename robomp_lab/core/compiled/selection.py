@@ -2,17 +2,14 @@
 
 import numpy as np
 
-from .. import losses
-from ..aliases import Floats
-from ..constants import DEPENDENT, INLIER, LANES, LP_ROUNDS, TIED, UNSEEN, USELESS
-from ..elementary import power
-from ..jit import helper, inlined
-from .fitting import project
-from .layout import SQUARE, Fitter, Picker, Recipe
-from .loops import lanes, up
-from .products import sweep
-from .scales import energy
-from .simd import (
+from robomp_lab.core import losses
+from robomp_lab.core.aliases import Floats
+from robomp_lab.core.compiled.fitting import project
+from robomp_lab.core.compiled.layout import SQUARE, Fitter, Picker, Recipe
+from robomp_lab.core.compiled.loops import lanes, up
+from robomp_lab.core.compiled.products import sweep
+from robomp_lab.core.compiled.scales import energy
+from robomp_lab.core.compiled.simd import (
     absolute,
     first_at_least,
     fma,
@@ -26,6 +23,9 @@ from .simd import (
     total,
     where_at_most,
 )
+from robomp_lab.core.constants import DEPENDENT, INLIER, LANES, LP_ROUNDS, TIED, UNSEEN, USELESS
+from robomp_lab.core.elementary import power
+from robomp_lab.core.jit import helper, inlined
 
 
 @helper
@@ -48,7 +48,9 @@ def aim(f: Fitter, weight_power: float) -> None:
     size = splat(0.0)
     for i in lanes(0, len(f.y)):
         weights = load(f.weights, i)
-        target = multiply(weights if weight_power == 1 else square_root(weights), load(f.residual, i))
+        target = multiply(
+            weights if weight_power == 1 else square_root(weights), load(f.residual, i)
+        )
         store(f.scratch, i, multiply(target, load(f.prior, i)))
         size = fma(target, load(f.scratch, i), size)
     f.now[0].useless = USELESS * np.sqrt(total(size))

@@ -2,14 +2,21 @@
 
 import numpy as np
 
-from ..aliases import Array, Floats
-from ..constants import EXACT, EXACT_FIT, MAX_RESIDUAL, NO_USEFUL_ATOM, SCALE_FLOOR, SPARSITY
-from ..jit import helper, inlined
-from .fitting import to_atoms
-from .layout import Fitter, Memory, Output, Picker
-from .loops import up
-from .scales import energy, size_quantile
-from .selection import append, normalise
+from robomp_lab.core.aliases import Array, Floats
+from robomp_lab.core.compiled.fitting import to_atoms
+from robomp_lab.core.compiled.layout import Fitter, Memory, Output, Picker
+from robomp_lab.core.compiled.loops import up
+from robomp_lab.core.compiled.scales import energy, size_quantile
+from robomp_lab.core.compiled.selection import append, normalise
+from robomp_lab.core.constants import (
+    EXACT,
+    EXACT_FIT,
+    MAX_RESIDUAL,
+    NO_USEFUL_ATOM,
+    SCALE_FLOOR,
+    SPARSITY,
+)
+from robomp_lab.core.jit import helper, inlined
 
 RUNNING = -1
 

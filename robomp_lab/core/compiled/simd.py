@@ -13,7 +13,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from ..constants import LANES
+from robomp_lab.core.constants import LANES
 
 intrinsic: Any = extending.intrinsic  # callers omit the first argument, unknown to type checkers
 

@@ -19,6 +19,8 @@ from robomp_lab.widgets.view import section, set_visible
 
 __all__ = ["BlocksQuaternions", "exercises", "prediction"]
 
+__all__ = ["BlocksQuaternions", "exercises", "prediction"]
+
 
 class BlocksQuaternions(Dashboard):
     """Atoms that act in blocks, pixels that act as one number, and a colour photograph.

@@ -1,17 +1,13 @@
-from .arrays import read_arrays as read_arrays
 from .examples import example_file as example_file
 from .image_sets import held_out as held_out
 from .image_sets import read_image_set as read_image_set
 from .images import Picture as Picture
 from .labelled import LabelledImages as LabelledImages
-from .labelled import read_labelled_images as read_labelled_images
 from .reader import Dictionary as Dictionary
 from .reader import Signals as Signals
 from .reader import read_dictionary as read_dictionary
 from .reader import read_image as read_image
 from .reader import read_signals as read_signals
-from .reports import Report as Report
 from .source import NeedsOption as NeedsOption
 from .source import Notice as Notice
 from .source import Upload as Upload
-from .tables import ReadOptions as ReadOptions

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from robomp_lab.data._checks import choice
+from robomp_lab.core.checks import choice
 from robomp_lab.data.corruptions import corrupt, corrupt_each
 from robomp_lab.data.dictionaries import dct
 from robomp_lab.data.files.source import Upload

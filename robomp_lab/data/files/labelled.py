@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from robomp_lab.data._checks import whole
+from robomp_lab.core.checks import whole
 from robomp_lab.data.files import limits
 from robomp_lab.data.files.images import decode, resized
 from robomp_lab.data.files.limits import Limits, Refused

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from robomp_lab.data._checks import whole
+from robomp_lab.core.checks import whole
 from robomp_lab.data.files.images import Picture, decode, split_channels
 from robomp_lab.data.files.layout import Table, is_count, is_ramp
 from robomp_lab.data.files.limits import Refused

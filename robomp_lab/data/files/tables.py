@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from robomp_lab.data._checks import choice, whole
+from robomp_lab.core.checks import choice, whole
 from robomp_lab.data.files import arrays
 from robomp_lab.data.files.excel import sheet_grids
 from robomp_lab.data.files.layout import Table, find_table, has_numbers

@@ -1,12 +1,6 @@
 """The tables and result figures of the three papers, as declarations that can be run and judged."""
 
-from functools import cache
+from robomp_lab.experiments.papers.catalogue import entries
+from robomp_lab.experiments.papers.outcome import stored
 
-from robomp_lab.experiments.papers import loza, wang, zhang
-from robomp_lab.experiments.papers.entry import Entry
-
-
-@cache
-def entries() -> dict[str, Entry]:
-    """Return every declaration by name, in the papers' order."""
-    return {entry.name: entry for paper in (loza, zhang, wang) for entry in paper.declare()}
+__all__ = ["entries", "stored"]

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 import robomp_lab as rl
-from robomp_lab.data._checks import choice
+from robomp_lab.core.checks import choice
 from robomp_lab.experiments.papers.verdicts import Rule
 from robomp_lab.experiments.results import Results, name_panels
 from robomp_lab.experiments.running import run

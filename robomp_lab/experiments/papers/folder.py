@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from robomp_lab.data.files.writers import table_bytes, write_bytes
-from robomp_lab.experiments.papers import entries, report
+from robomp_lab.experiments.papers import report
+from robomp_lab.experiments.papers.catalogue import entries
 from robomp_lab.experiments.papers.outcome import Outcome, dumps
 from robomp_lab.experiments.papers.verdicts import Finding
 

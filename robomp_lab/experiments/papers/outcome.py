@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import robomp_lab as rl
-from robomp_lab.experiments.papers import entries
+from robomp_lab.experiments.papers.catalogue import entries
 from robomp_lab.experiments.papers.entry import COLUMNS, Entry
 from robomp_lab.experiments.papers.verdicts import Finding, base_name, check_claims, compare
 from robomp_lab.experiments.plots import plot

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from robomp_lab.experiments.papers import entries
+from robomp_lab.experiments.papers.catalogue import entries
 from robomp_lab.experiments.papers.outcome import Outcome
 from robomp_lab.experiments.papers.verdicts import CLAIM_RULE, published
 

@@ -1,4 +1,4 @@
-"""Checks on the settings of dictionaries, noises and problems."""
+"""Checks on single settings, for every layer."""
 
 import math
 from collections.abc import Collection

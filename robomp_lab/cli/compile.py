@@ -1,0 +1,36 @@
+"""``robomp-lab compile``: compile every kernel ahead of need."""
+
+import argparse
+from typing import Any
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command to the program's subparsers."""
+    parser = subparsers.add_parser(
+        "compile",
+        help="compile the fast solver now, instead of on first use",
+        description="Compile the solver and the denoiser into your cache folder, or under "
+        "NUMBA_CACHE_DIR if that is set. It is needed once, and happens by itself on first use.",
+    )
+    parser.add_argument("--background", action="store_true", help=argparse.SUPPRESS)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Compile the solver first, since more pages wait for it."""
+    import numpy as np
+
+    from robomp_lab.core import warmup
+    from robomp_lab.core.jit import cache_folder
+
+    if args.background:
+        warmup.follow_parent()
+    warmup.precompile()
+
+    from robomp_lab.imaging import denoise
+
+    image = np.tile(np.linspace(50.0, 200.0, 32), (32, 1))
+    image[3::5, 2::7] = 255
+    for method in ("auto", "omp", "tukey"):
+        denoise(image, method, sigma=10)
+    print(f"The compiled code is in {cache_folder()}")
