@@ -69,9 +69,10 @@ def threads():
         "`encode`, `tukey`, 10,000 signals": batch_job("tukey", 10_000),
         "`encode`, `auto`, 1,000 signals": batch_job("auto", 1000),
         "`denoise`, `omp`, 640 x 640": photo_job("omp", (640, 640)),
+        "`denoise`, defaults, 640 x 640": photo_job("auto", (640, 640)),
     }
     for label, job in jobs.items():
-        seconds, results = race({n: lambda n=n, job=job: job(n) for n in (1, 2)}, 7, np.array)
+        seconds, results = race({n: lambda n=n, job=job: job(n) for n in (1, 2)}, 21, np.array)
         ratios = [f"{pick(seconds[1]) / pick(seconds[2]):.2f}" for pick in (np.median, np.min)]
         if job is hashing:
             yield label, *ratios, ""

@@ -4,11 +4,9 @@ import os
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
+from robomp_lab.core.blas import one_blas_thread
 from robomp_lab.core.checks import whole
 from robomp_lab.experiments.experiment import Case, Experiment, Scores
 from robomp_lab.experiments.results import Results
@@ -126,14 +124,6 @@ def _connect(address: str) -> Any:
         raise OSError(f"no Dask scheduler answered at {address}: {error}") from None
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (it brings a second BLAS, which must be loaded to be found)
-
-    return ThreadpoolController()
-
-
 def _measure(sweep: Experiment, trial: int, index: int, case: Case) -> _Done:
-    # The last digits of a BLAS result depend on how many threads shared it.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         return trial, index, sweep.measure(case, trial)

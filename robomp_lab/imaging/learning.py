@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from robomp_lab.core.aliases import Progress
 from robomp_lab.core.api import encode
+from robomp_lab.core.blas import one_blas_thread
 from robomp_lab.core.checks import whole
 from robomp_lab.core.losses import Tukey
 from robomp_lab.core.scales import MAD_TO_SIGMA
@@ -40,6 +41,7 @@ class Learned:
     errors: np.ndarray
 
 
+@one_blas_thread()
 def ksvd(
     Y: ArrayLike,
     n_atoms: int,

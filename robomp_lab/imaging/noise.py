@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robomp_lab.core.blas import one_blas_thread
 from robomp_lab.imaging.picture import TOP, Picture, spread
 from robomp_lab.imaging.sigma import estimate_sigma
 from robomp_lab.imaging.survey import Impulses, find_impulses
@@ -43,6 +44,7 @@ class Noise:
         return math.sqrt(np.mean(self.sigmas**2))
 
 
+@one_blas_thread()
 def measure(picture: Picture, sigma: float | None, *, impulses: bool, opponent: bool) -> Noise:
     """Measure the noise on a sample of the picture. `sigma`, if given, is in its own units."""
     channels = picture.pixels.shape[2]

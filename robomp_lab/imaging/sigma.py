@@ -6,6 +6,8 @@ import numpy as np
 
 from robomp_lab.data.dictionaries import dct
 
+_RIDGE = 1e-9
+
 
 def estimate_sigma(
     blocks: np.ndarray, trusted: np.ndarray, clipped: np.ndarray, intruders: float = 0.0
@@ -41,7 +43,9 @@ def estimate_sigma(
     smooth = np.kron(dct(side, side), dct(side, side))[:, order]
     basis = smooth[:, : max(2, int((0.3 if intruders else 0.55) * np.median(count)))]
     projections = values @ basis
-    coef = np.linalg.solve(_gram(weights, basis), projections[..., None])[..., 0]
+    # The cosines are orthonormal on a whole cell, so only the others need solving for.
+    coef, holed = projections / (1 + _RIDGE), count < side**2
+    coef[holed] = np.linalg.solve(_gram(weights[holed], basis), projections[holed, :, None])[..., 0]
     fitted = (coef * projections).sum(axis=1)
     residual = np.maximum((values**2).sum(axis=1) - fitted, 0)
     freedom = np.maximum(count - basis.shape[1], 1)
@@ -96,7 +100,7 @@ def _without_intruders(
 def _gram(weights: np.ndarray, basis: np.ndarray) -> np.ndarray:
     n = basis.shape[1]
     products = (basis[:, :, None] * basis[:, None]).reshape(-1, n * n)
-    return (weights @ products).reshape(-1, n, n) + 1e-9 * np.eye(n)
+    return (weights @ products).reshape(-1, n, n) + _RIDGE * np.eye(n)
 
 
 def _cells(blocks: np.ndarray, side: int) -> np.ndarray:

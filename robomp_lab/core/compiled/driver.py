@@ -94,8 +94,8 @@ class _Coder:
         method, picks = request.method, request.sparsity or 8
         work = m * picks * (n + (400 + 20 * picks) * method.robust)
         work *= 30 if method.fit != "irls" or method.selection == "lp" else 1
-        # Several chunks even for a modest batch, so that the threads finish together.
-        self.chunk_size = int(np.clip(min(_CHUNK_WORK // work, len(request.Y) // 16), 1, 2048))
+        # Many chunks even for a modest batch, so that the threads finish together.
+        self.chunk_size = int(np.clip(min(_CHUNK_WORK // work, len(request.Y) // 64), 1, 2048))
         self.chunk_size = max(self.chunk_size, min(2**24 // work, 2048), 1)
 
     def __call__(self, start: int, stop: int, weights: Floats | None) -> Chunk:
