@@ -48,7 +48,8 @@ def plot(
     markers = dict(zip(styles, itertools.cycle(_MARKERS)))
     legend: dict[str, Any] = {}
     for number, ((metric, panel), rows) in enumerate(charts, 1):
-        axes = figure.add_subplot(down, across, number)
+        alike = figure.axes[0] if figure.axes and metric == "accuracy" else None
+        axes = figure.add_subplot(down, across, number, sharey=alike)
         _draw(axes, rows, styles, markers, LOG_FLOOR if log else -np.inf)
         axes.set_title(panel, fontsize=10, parse_math=False)
         axes.set(xlabel=x_label, ylabel=METRIC_LABELS[metric], yscale="log" if log else "linear")

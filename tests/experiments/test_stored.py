@@ -1,11 +1,11 @@
 """The results that ship with the package: complete, current, on target, and as the docs say."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
+from docs import reproduction_tables
 from robomp_lab.experiments.papers import entries
 from robomp_lab.experiments.papers.entry import effort
 from robomp_lab.experiments.papers.outcome import dumps, loads, stored
@@ -48,7 +48,6 @@ def test_the_format_round_trips_and_is_versioned():
 
 
 def test_the_docs_give_the_stored_verdicts():
-    page = (Path(__file__).parents[2] / "docs" / "reproduction.md").read_text(encoding="utf-8")
-    for name, outcome in stored().items():
-        line = f"| `{name}` | {outcome.entry.source} | {outcome.effort} | {outcome.tally} |"
-        assert line in page
+    page = reproduction_tables.PAGE.read_text(encoding="utf-8")
+    assert reproduction_tables.overview() in page
+    assert reproduction_tables.refreshed(page) == page

@@ -26,8 +26,6 @@ class Denoising:
         As in `Sweep`.
     sigmas : tuple of int
         Standard deviations, for pictures from 0 to 255.
-    strides : tuple of int
-        Pixels between patches, for each sigma.
     crop : int or None
         Use only a central square of this side.
     path : Path
@@ -38,7 +36,6 @@ class Denoising:
     _: KW_ONLY
     methods: Any
     sigmas: tuple[int, ...] = (5, 10, 15, 20, 25)
-    strides: tuple[int, ...] = (1, 1, 1, 1, 1)
     crop: int | None = None
     trials: int = 10
     seed: int = 0
@@ -50,7 +47,7 @@ class Denoising:
 
     def settings(self) -> dict[str, Any]:
         """Give, as plain values, everything but `trials` that the scores depend on."""
-        values = {name: getattr(self, name) for name in ("noise", "sigmas", "strides", "crop")}
+        values = {name: getattr(self, name) for name in ("noise", "sigmas", "crop")}
         methods = [[label, c.settings()] for label, c in label_contenders(self.methods).items()]
         return values | {"methods": methods, "seed": self.seed, "path": str(self.path)}
 
@@ -59,7 +56,6 @@ class Denoising:
         from robomp_lab.imaging import denoise, psnr
 
         noise = KINDS[self.noise](**case, seed=trial_seed(self.seed, trial))
-        stride = self.strides[self.sigmas.index(case["sigma"])]
         scores: Scores = defaultdict(lambda: {"psnr": 0.0, "seconds": 0.0})
         for number, name in enumerate(PICTURES):
             clean = self._picture(name)
@@ -67,9 +63,7 @@ class Denoising:
             for label, contender in label_contenders(self.methods).items():
                 start = time.thread_time()
                 sigma = None if label == "auto" else case["sigma"]
-                result = denoise(
-                    noisy, method=contender.method, sigma=sigma, stride=stride, n_threads=1
-                )
+                result = denoise(noisy, method=contender.method, sigma=sigma, n_threads=1)
                 scores[label]["psnr"] += psnr(clean, result.image) / len(PICTURES)
                 scores[label]["seconds"] += time.thread_time() - start
         return dict(scores)

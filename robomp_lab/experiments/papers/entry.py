@@ -62,7 +62,7 @@ class Entry:
     needs : str or None
         The key of a data set in `sources.SOURCES`; None for a synthetic entry.
     standard, auto : mapping
-        Settings that the standard size changes, and further ones for its run of ``auto``;
+        Repetitions that the standard size cuts, and further cuts for its run of ``auto``;
         None adds no such run.
     log : bool
         Plot on a logarithmic axis.
@@ -162,7 +162,6 @@ def _effort(experiment: Any) -> str:
     words = f"{experiment.trials} run{'s' * (experiment.trials > 1)}"
     if hasattr(experiment, "test_images"):
         words += f" of {experiment.test_images or 'all'} test images"
-    if hasattr(experiment, "strides"):
-        words += f" at patch strides of {', '.join(map(str, experiment.strides))}"
-        words += f", on crops of {experiment.crop} pixels" * (experiment.crop is not None)
+    if getattr(experiment, "crop", None):
+        words += f" on crops of {experiment.crop} pixels"
     return words

@@ -34,11 +34,10 @@ def declare() -> Iterator[Entry]:
             metrics=("psnr",),
             rule=Rule(floor=True),
             needs="images",
-            standard={"trials": 1, "strides": (2, 4, 4, 4, 4)},
+            standard={"trials": 1},
             notes="The printed stopping threshold lacks the factor 64, the pixels in a patch. With "
             "it, and with each patch's mean removed, the results are above the paper's, whose "
-            "values are therefore read as floors. Skipping patches only lowers ours. "
-            "Auto is not told sigma.",
+            "values are therefore read as floors. Auto is not told sigma, and takes every second patch each way.",
         )
 
 
@@ -75,8 +74,7 @@ def _synthetic() -> Iterator[Entry]:
         "each, which overstates the sparsity; both readings are shown. Student noise with 2 "
         "degrees of freedom has no variance, so the mean error of least squares does not settle.",
     )
-    figure = partial(Entry, standard={"trials": 50})
-    yield figure(
+    yield Entry(
         "loza-missing",
         "Loza, Figure 2",
         "Error over the rate of missing entries",
@@ -84,7 +82,7 @@ def _synthetic() -> Iterator[Entry]:
         x="rate",
         x_label="Rate of missing entries",
     )
-    yield figure(
+    yield Entry(
         "loza-k",
         "Loza, Figure 3",
         "Error over K, with 20% missing",
@@ -92,7 +90,7 @@ def _synthetic() -> Iterator[Entry]:
         x="K",
         x_label="K",
     )
-    yield figure(
+    yield Entry(
         "loza-impulse-rate",
         "Loza, Figure 4A",
         "Error over the rate of impulses at -20 dB",
@@ -100,7 +98,7 @@ def _synthetic() -> Iterator[Entry]:
         x="rate",
         x_label="Rate of impulses",
     )
-    yield figure(
+    yield Entry(
         "loza-impulse-level",
         "Loza, Figure 4B",
         "Error over the level of impulses on 10% of the entries",
@@ -119,34 +117,31 @@ def _faces(
     """Declare the three curves and the table that the paper gives for each corruption."""
     faces = partial(Faces, "loza", corruption=kind, methods=_methods((2, 3)))
     entry = partial(Entry, metrics=("accuracy",), needs="yale-b")
-    sample = {"trials": 1, "test_images": 40}
+    curve = partial(entry, standard={"trials": 1}, auto={"test_images": 40})
     rates = [step / 10 for step in range(6 if key == "block" else 11)]
-    yield entry(
+    yield curve(
         f"loza-{key}-rate",
         f"Loza, Figure {figure}",
         f"Yale B accuracy over the share covered by {words}",
         (faces(vary={"rate": rates}),),
         x="rate",
         x_label="Share of pixels corrupted",
-        standard=sample | {"vary": {"rate": rates[1::2]}},
     )
-    yield entry(
+    yield curve(
         f"loza-{key}-dimension",
         f"Loza, Figure {figure + 1}A",
         f"Yale B accuracy over the dimension, with {rate:.0%} covered by {words}",
         (faces(rate=rate, vary={"dimension": (132, 504, 2016, 8064)}),),
         x="dimension",
         x_label="Pixels per image",
-        standard=sample,
     )
-    yield entry(
+    yield curve(
         f"loza-{key}-k",
         f"Loza, Figure {figure + 1}B",
         f"Yale B accuracy over K, with {rate:.0%} covered by {words}",
         (faces(rate=rate, vary={"K": _KS}),),
         x="K",
         x_label="K",
-        standard=sample | {"vary": {"K": (1, 2, 3, 5, 10)}},
     )
     small = partial(faces, rate=table_rate, dimension=132, vary={"K": _KS})
     fives = Contender(rl.get_method("gomp", picks=5), budget=5)
@@ -158,11 +153,11 @@ def _faces(
         x="K",
         x_label="K",
         rule=Rule(absolute=0.03),
-        standard={"trials": 1},
-        auto={"test_images": 60},
+        auto={"trials": 1},
         notes="The classifier follows the text, with one pursuit per class, and not Algorithm 3. "
         "The published GOMP column is that of five atoms per pick, where the text says two "
-        "or three. Cauchy and Fair do better here than in print; neither another class score "
-        "nor one other width gives both tables, and the cause is unknown. Single misses near "
-        "the margin are within what one run varies by.",
+        "or three. Cauchy and Fair do better here than in print, and we have not found why. No "
+        "other class score or width gives both tables. A scale that is not robust brings them "
+        "down to the printed level at K = 3, but they then fall with K, where the paper's stay "
+        "flat.",
     )

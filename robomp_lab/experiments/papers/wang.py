@@ -51,9 +51,9 @@ def declare() -> Iterator[Entry]:
         notes="The printed width of 0.5 times the median residual does not give the table, and 2 "
         "does. Every method's Gaussian error is nearly twice the published one, by more than "
         "ten lucky runs explain: that column fits a sigma nearer 0.5 than the stated 1. "
-        "Razavi, the paper's RobOMP, does better here under gross errors, probably because "
-        "ours clips the signal before the first pick too. l1-l1 stands for YALL1, and is "
-        "shown at the best of four penalties.",
+        "Razavi, the paper's RobOMP, does better here under bit errors mostly because ours clips "
+        "the signal before the first pick too; that does not explain its lead on missing entries. "
+        "l1-l1 stands for YALL1, and is shown at the best of four penalties.",
     )
     lasso = best_of("lasso", "lasso", "alpha", _ALPHAS, budget=None)
     for number, key, words in ((3, "blocks", "Block"), (4, "quaternions", "Quaternion")):
@@ -92,7 +92,6 @@ def declare() -> Iterator[Entry]:
         x="n",
         x_label="Atoms n",
         metrics=("error", "seconds"),
-        standard={"trials": 4},
         notes="At n = 400, 40 missing entries are 40% of the signal, where every published method "
         "fails. Times compare this package's own implementations, only some of which are "
         "compiled.",
@@ -117,5 +116,6 @@ def declare() -> Iterator[Entry]:
             x_label="Share of pixels corrupted",
             metrics=("accuracy",),
             needs=needs,
-            standard={"trials": 1, "test_images": 60},
+            standard={"trials": 1},
+            auto={"test_images": 200},
         )

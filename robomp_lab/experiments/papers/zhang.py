@@ -1,15 +1,18 @@
 """Zhang, Gao, Sun and Blumenstein: INOK-OMP."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
+import robomp_lab as rl
+from robomp_lab.core.losses import Welsch
 from robomp_lab.data import noise as nz
 from robomp_lab.data.problems import PROTOCOLS
 from robomp_lab.experiments.papers.entry import Entry
 from robomp_lab.experiments.papers.faces import Faces
 from robomp_lab.experiments.papers.readings import Readings
 from robomp_lab.experiments.papers.verdicts import Rule
-from robomp_lab.experiments.sweep import Sweep
+from robomp_lab.experiments.sweep import Contender, Sweep
 
 _METHODS = ("omp", "gomp", "cosamp", "cmp", "kns", "inok")
 _ORDERS = [step / 10 for step in range(11, 21)]
@@ -85,11 +88,8 @@ def _synthetic() -> Iterator[Entry]:
 def _faces() -> Iterator[Entry]:
     faces = partial(Faces, "zhang", corruption="picture_block", methods=_METHODS, K=20)
     entry = partial(Entry, metrics=("accuracy",), needs="yale-b")
-    picture = (
-        "A photograph of a cat stands in for the paper's baboon. It is smooth and close to skin in "
-        "tone, so the weights find it less well than they find a block of random values, and the "
-        "robust methods gain less over least squares."
-    )
+    picture = "A photograph of a cat stands in for the paper's baboon."
+    close = "The robust methods lead by less than in print; see zhang-table-3."
     yield entry(
         "zhang-reconstruction",
         "Zhang, Figure 4",
@@ -106,11 +106,11 @@ def _faces() -> Iterator[Entry]:
         x="corruption",
         x_label="Occlusion",
         metrics=("error",),
-        standard={"trials": 4, "test_images": 8, "dimension": 2016},
+        standard={"trials": 4, "test_images": 25},
         notes="The blocks cover the same share as the paper's, and the error is averaged over "
         f"subjects. {picture} {_SAME}",
     )
-    sample = {"trials": 1, "test_images": 32}
+    sample = {"trials": 1, "test_images": 150}
     for key, figure, x, x_label, values in (
         ("dimension", 7, "dimension", "Pixels per image", (504, 896, 2016, 8064)),
         ("occlusion", 8, "rate", "Share occluded", (0.1, 0.2, 0.3, 0.4)),
@@ -122,10 +122,9 @@ def _faces() -> Iterator[Entry]:
             (faces(vary={"K": (10, 20, 30), x: values}),),
             x=x,
             x_label=x_label,
-            standard=sample | {"vary": {"K": (10,), x: values}},
-            notes=f"{picture} {_SAME}",
+            standard=sample,
+            notes=f"{picture} {close} {_SAME}",
         )
-        orders = {"K": (10,), x: values[::2], "p": (1.1, 1.5, 1.7, 2.0)}
         yield entry(
             f"zhang-{key}-p",
             f"Zhang, Figure {figure}d-f",
@@ -133,19 +132,28 @@ def _faces() -> Iterator[Entry]:
             (faces(methods=["inok"], vary={"K": (10, 20, 30), x: values, "p": _ORDERS}),),
             x="p",
             x_label="Order p",
-            standard=sample | {"vary": orders},
+            standard=sample,
             auto=None,
+            notes="No order stands out: the curves vary by less than their intervals.",
         )
+    training = partial(faces, vary={"training": (20, 24, 28, 32)})
+    probes = {
+        "gomp (K picks)": Contender("gomp", budget=2),
+        "cmp (half the kernel width)": replace(rl.get_method("cmp"), loss=Welsch(2**0.5 / 2)),
+    }
     yield entry(
         "zhang-table-3",
         "Zhang, Table 3",
         "Yale B accuracy over the training size, with 20% occluded",
-        (faces(vary={"training": (20, 24, 28, 32)}),),
+        (training(), training(methods=probes)),
         x="training",
         x_label="Training images per subject",
         rule=Rule(absolute=0.03, sampling=True),
-        standard={"trials": 3, "test_images": 30},
-        auto={"trials": 1},
-        notes=f"{picture} Our CoSaMP, which refits after pruning, does better than "
-        f"the published one. {_SAME}",
+        standard={"trials": 1},
+        auto={"test_images": 400},
+        notes=f"{picture} The published GOMP row is that of K picks, as in Loza's paper. Our "
+        "CoSaMP, which refits after pruning, does better than the published one. CMP, KNS and INOK "
+        "are about 0.06 short, and we have not found why. CMP's errors are nearly all on faces lit "
+        "from the side. Five other pictures, tighter reweighting and four other class scores gain "
+        f"it 0.01 at most, and half the kernel's width gains it 0.02. {_SAME}",
     )

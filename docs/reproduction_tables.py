@@ -1,0 +1,71 @@
+"""Rewrite the generated parts of docs/reproduction.md: ``python -m docs.reproduction_tables``.
+
+Each follows a comment such as ``<!-- values loza-table-3 -->``, and ends at the next empty line.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from robomp_lab.experiments.papers import stored
+
+PAGE = Path(__file__).with_name("reproduction.md")
+_PART = re.compile(r"^(<!-- (\w+) ?(.*?) -->\n\n)(?:.+\n)+", re.MULTILINE)
+
+
+def _table(heading: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (heading, ["---"] * len(heading), *rows))
+
+
+def overview() -> str:
+    """Return each entry's size and verdicts."""
+    rows = [[f"`{name}`", o.entry.source, o.effort, o.tally] for name, o in stored().items()]
+    return _table(["Entry", "Source", "Size", "Verdicts"], rows)
+
+
+def claims() -> str:
+    """Return the claims that do not hold, each with the comparison that goes most against it."""
+    rows = [
+        [f"`{name}`", *finding]
+        for name, outcome in stored().items()
+        for finding in outcome.findings
+        if finding.verdict != "holds"
+    ]
+    return _table(["Entry", "The paper says", "Verdict", "Weakest point"], rows)
+
+
+def values(name: str, *columns: str) -> str:
+    """Return an entry's means with the published ones, in all its columns or in some."""
+    outcome = stored()[name]
+    table = outcome.comparison.query("metric == @outcome.entry.metrics[0]")
+    table = table[table["x"].astype(str).isin(columns)] if columns else table
+
+    def number(value: float) -> str:
+        return format(value, ".2f" if value >= 0.1 else ".1g")
+
+    def cell(row: dict) -> str:
+        text = number(row["mean"])
+        text += "" if np.isnan(row["published"]) else f" ({number(row['published'])})"
+        return f"**{text}**" if row["verdict"] in ("better", "worse") else text
+
+    rows = [
+        [outcome.styles[method][0], *map(cell, own.to_dict("records"))]
+        for method, own in table.groupby("method", sort=False)
+    ]
+    return _table([outcome.entry.x_label, *map(str, table["x"].unique())], rows)
+
+
+def notes(name: str) -> str:
+    """Return how an entry's protocol was read, and the causes of its misses."""
+    return stored()[name].entry.notes
+
+
+def refreshed(text: str) -> str:
+    """Return the page with every generated part made anew."""
+    parts = {part.__name__: part for part in (overview, claims, values, notes)}
+    return _PART.sub(lambda found: f"{found[1]}{parts[found[2]](*found[3].split())}\n", text)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(refreshed(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
