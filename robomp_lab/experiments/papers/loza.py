@@ -37,7 +37,8 @@ def declare() -> Iterator[Entry]:
             standard={"trials": 1},
             notes="The printed stopping threshold lacks the factor 64, the pixels in a patch. With "
             "it, and with each patch's mean removed, the results are above the paper's, whose "
-            "values are therefore read as floors. Auto is not told sigma, and takes every second patch each way.",
+            "values are therefore read as floors. Auto is not told sigma, and takes every second "
+            "patch each way.",
         )
 
 
