@@ -16,8 +16,8 @@ from robomp_lab.data.files import (
     held_out,
     read_image,
     read_image_set,
-    read_labelled_images,
 )
+from robomp_lab.data.files.labelled import read_labelled_images
 from robomp_lab.data.files.writers import image_bytes
 
 RNG = np.random.default_rng(0)
