@@ -147,4 +147,4 @@ def grow(
     system: System, state: State, candidates: Indices, count: int
 ) -> tuple[tuple[int, ...], Indices]:
     """Add to `state` the first `count` candidates that extend its span."""
-    return system.extend(state.blocks, state.columns, candidates.tolist(), count)
+    return system.extend(state.blocks, state.columns, candidates, count)

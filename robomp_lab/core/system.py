@@ -161,7 +161,11 @@ class System:
         return np.append(diagonal, np.zeros(len(columns) - len(diagonal)))
 
     def extend(
-        self, blocks: tuple[int, ...], columns: Indices, candidates: Sequence[int], count: int
+        self,
+        blocks: tuple[int, ...],
+        columns: Indices,
+        candidates: Sequence[int] | Indices,
+        count: int,
     ) -> tuple[tuple[int, ...], Indices]:
         """Add to `blocks` and their `columns` the first `count` candidates that add to the span."""
         first = [int(block) for block in candidates[:count]]
