@@ -25,12 +25,18 @@ from robomp_lab.imaging import denoise, ksvd, psnr
 Rows = Iterator[Sequence[object]]
 SALT, RANDOM = "salt_pepper", "random_valued"
 ROBOMP = ("cauchy", "fair", "huber", "tukey", "welsch")
-TUNED_ON = ("camera", "astronaut", "brick", "gravel")  # the constants of quality="best"
+SMOOTH = ("cell", "clock", "moon", "retina")
+TUNED_ON = ("camera", "astronaut", "brick", "gravel", *SMOOTH)  # the constants of quality="best"
 
 
 def centre(name: str, side: int, colour: bool = False) -> np.ndarray:
     """Return the middle of a photograph, at most `side` pixels each way."""
     return _middle(load_photo(name, colour=colour), side)
+
+
+def smooth(name: str, side: int) -> np.ndarray:
+    """Return the middle of one of scikit-image's `SMOOTH` pictures, in grey."""
+    return _middle(np.array(Image.fromarray(getattr(data, name)()).convert("L")), side)
 
 
 def _middle(photo: np.ndarray, side: int) -> np.ndarray:
@@ -159,16 +165,22 @@ def _beside_bm3d(photos: dict[str, np.ndarray], cases: Iterable[tuple[int, float
         # BM3D's result is clipped to 8 bits, so ours is too.
         scores = _mean_psnr(photos.values(), lambda *a: np.clip(restore(*a), 0, 255))
         margins = scores[:, 2] - scores[:, 0]
-        untuned = margins[[name not in TUNED_ON for name in photos]]
+        unseen = margins[[name not in TUNED_ON for name in photos]]
+        untuned = f"{unseen.mean():+.2f}" if len(unseen) else "none"
         least = f"{margins.min():+.2f} ({list(photos)[margins.argmin()]})"
         noise = _name(sigma, SALT, rate) if rate else f"sigma {sigma}"
-        yield noise, *scores.mean(axis=0), f"{margins.mean():+.2f}", f"{untuned.mean():+.2f}", least
+        yield noise, *scores.mean(axis=0), f"{margins.mean():+.2f}", untuned, least
 
 
 def bm3d_grey() -> Rows:
     """Against BM3D told sigma, on the central 256 x 256 of the twelve photographs."""
     photos = {name: centre(name, 256) for name in PHOTOS}
-    return _beside_bm3d(photos, [(10, 0), (25, 0), (50, 0), (10, 0.3)])
+    return _beside_bm3d(photos, [(10, 0), (12, 0), (25, 0), (50, 0), (10, 0.3)])
+
+
+def bm3d_smooth() -> Rows:
+    """Against BM3D told sigma, on the central 256 x 256 of four smooth pictures."""
+    return _beside_bm3d({name: smooth(name, 256) for name in SMOOTH}, [(10, 0), (25, 0), (10, 0.3)])
 
 
 def bm3d_colour() -> Rows:
@@ -330,7 +342,7 @@ def _print_table(title: str | None, rows: Rows) -> None:
 def main() -> None:
     """Print the tables named on the command line."""
     parts = impulses, extremes, gaussian, colour, inpainting, failures, atoms, learning
-    peers = bm3d_grey, bm3d_colour, bm3d_time
+    peers = bm3d_grey, bm3d_smooth, bm3d_colour, bm3d_time
     tables = {part.__name__: part for part in (*parts, qualities, *peers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", choices=tables, default=tables, help="these tables")

@@ -11,20 +11,42 @@ from robomp_lab.core.compiled.jit import kernel
 from robomp_lab.core.runtime.blas import one_blas_thread
 from robomp_lab.imaging.matching import patch_means, similar_patches
 from robomp_lab.imaging.patches import PatchGrid
+from robomp_lab.imaging.weights import local_variance
 
-# A patch's side, the stride, the patches in a group, and the share of the noise that is left in.
-_PASSES = ((8, 6, 48, 0.68), (6, 5, 48, 0.45), (7, 5, 56, 0.22), (7, 5, 64, 0.0))
-_COLOUR_SIDE = 5  # with three channels, a larger patch has more values than a group can model
+# Each pass leaves a share of the noise in, and groups the detailed parts, then the calm ones, by a
+# patch's side, the stride and the patches in a group. Detail needs small patches and many steps.
+# In calm parts small patches match by chance, and fewer steps will do.
+_GREY_PASSES = (
+    (0.85, [(5, 5, 32)]),
+    (0.75, [(5, 5, 32), (8, 8, 64)]),
+    (0.62, [(7, 6, 32)]),
+    (0.5, [(5, 5, 24), (8, 8, 64)]),
+    (0.2, [(8, 7, 40), (9, 9, 64)]),
+    (0.0, [(6, 5, 40), (8, 7, 64)]),
+)
+# With three channels, a larger patch has more values than a group can model, so no part is calm.
+_COLOUR_PASSES = (
+    (0.68, [(5, 5, 48)]),
+    (0.45, [(5, 5, 48)]),
+    (0.22, [(5, 5, 56)]),
+    (0.0, [(5, 5, 64)]),
+)
+_CALM, _CALM_SIDE = 0.4, 9  # a square of this side is calm under this share of the noise's variance
 _SIDE, _MIN_PATCHES = 8, 48  # a tile with fewer patches of this side has too few to learn from
 _MIN_STEP = 0.01  # the least share of the noise that a pass assumes it can remove
-_MATCH_NOISY = 0.45  # the data's share in what is matched, lest the pilot's errors choose groups
+_MATCH_NOISY = 0.55  # the data's share in what is matched, lest the pilot's errors choose groups
 _MEAN_NOISY = 0.6  # the data's share in a group's mean
 _REJECTED = 0.35  # a value with less weight is solved for
 _SOLVER_STEPS = 2  # of conjugate gradients; they start from the last pass, so more gain nothing
-# In grey levels. With no noise a group would explain any stand-in, so early passes assume some.
-_FILL_NOISE = 20.0
+# In grey levels. With no noise a group would explain any stand-in, so the passes assume some.
+_FILL_NOISE, _LAST_FILL_NOISE = 12.0, 2.5
 _RIDGE = 1e-12  # of a group's variance, which keeps its covariance invertible
 _LEAST, _TINY = 1e-8, np.float32(1e-20)  # a variance that counts as none, and a safe divisor
+
+
+def can_group(height: int, width: int) -> bool:
+    """Tell whether a tile of this size has enough patches to learn from."""
+    return max(height - _SIDE + 1, 1) * max(width - _SIDE + 1, 1) >= _MIN_PATCHES
 
 
 def grouped(
@@ -52,31 +74,38 @@ def grouped(
     """
     (channels, height, width), rejected = values.shape, 1.0 * (weights < _REJECTED)
     variance = float(np.trace(covariance)) / channels
-    patches = max(height - _SIDE + 1, 1) * max(width - _SIDE + 1, 1)
-    if patches < _MIN_PATCHES or (variance < _LEAST and not rejected.any()):
+    if not can_group(height, width) or (variance < _LEAST and not rejected.any()):
         return estimate
     noisy = estimate + weights * (values - estimate)
     start, believed = noisy, weights * (1 - rejected)
-    for done, (side, stride, count, kept) in enumerate(_PASSES):
-        side = min(_COLOUR_SIDE if channels > 1 else side, height, width)
+    passes = _GREY_PASSES if channels == 1 else _COLOUR_PASSES
+    calm = (local_variance(estimate, _CALM_SIDE)[0] < _CALM * variance) & (channels == 1)
+    for done, (kept, groupings) in enumerate(passes):
         guide = (estimate + _MATCH_NOISY * (noisy - estimate)).mean(axis=0)
-        groups = similar_patches(guide, side, count, PatchGrid(stride, shift=done))
-        # What earlier passes took from a group tells how much noise it still holds.
-        removed, mass = (
-            patch_means(part.mean(axis=0), side).ravel()[groups].mean(axis=1).clip(0)
-            for part in (believed * (start - noisy) ** 2, believed)
-        )
-        left = np.maximum(1 - np.sqrt(removed / (mass * variance + _LEAST)), kept + _MIN_STEP)
-        offsets = np.ravel_multi_index(np.indices((channels, side, side)), values.shape).ravel()
-        noise = np.kron(covariance, np.eye(side**2)).astype(np.float32)
-        floor = max(rejected.mean() * (kept * _FILL_NOISE * grey_level) ** 2 - variance, _LEAST)
+        taken = (believed * (start - noisy) ** 2).mean(axis=0), believed.mean(axis=0)
+        assumed = max(kept * _FILL_NOISE, _LAST_FILL_NOISE) * grey_level
+        floor = max(rejected.mean() * assumed**2 - variance, _LEAST)
         images = estimate.ravel(), noisy.ravel(), rejected.ravel()
         sums = np.zeros((values.size, 3))
-        with one_blas_thread():
-            _filter(*images, groups, offsets, noise, floor, left, kept, sums)
+        for (side, stride, count), where in zip(groupings, (~calm, calm), strict=False):
+            if not where.any():
+                continue
+            side = min(side, height, width)
+            groups = similar_patches(guide, side, count, PatchGrid(stride, shift=done), where)
+            # What earlier passes took from a group tells how much noise it still holds.
+            removed, mass = (
+                patch_means(part, side).ravel()[groups].mean(axis=1).clip(0) for part in taken
+            )
+            left = np.maximum(1 - np.sqrt(removed / (mass * variance + _LEAST)), kept + _MIN_STEP)
+            offsets = np.ravel_multi_index(np.indices((channels, side, side)), values.shape).ravel()
+            noise = np.kron(covariance, np.eye(side**2)).astype(np.float32)
+            with one_blas_thread():
+                _filter(*images, groups, offsets, noise, floor, left, kept, sums)
         whole_step, part_step, votes = sums.T.reshape(3, *values.shape)
-        estimate, noisy = noisy + whole_step / votes, noisy + part_step / votes
-        progress((done + 1) / len(_PASSES))
+        visited, votes = votes > 0, np.maximum(votes, _TINY)
+        estimate = np.where(visited, noisy + whole_step / votes, estimate)
+        noisy = noisy + part_step / votes
+        progress((done + 1) / len(passes))
     return estimate
 
 

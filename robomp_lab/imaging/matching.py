@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.compiled.jit import kernel
 from robomp_lab.imaging.patches import PatchGrid
 
@@ -14,7 +14,9 @@ _BRIGHTNESS = 0.16  # the share of a difference in mean that counts, as shapes m
 _CHUNK = 128  # patches at a time, so that their distances stay in the processor's cache
 
 
-def similar_patches(guide: Floats, size: int, count: int, grid: PatchGrid) -> Indices:
+def similar_patches(
+    guide: Floats, size: int, count: int, grid: PatchGrid, where: Array | None = None
+) -> Indices:
     """Group each patch of a grid with those nearest to it in shape.
 
     Parameters
@@ -25,17 +27,22 @@ def similar_patches(guide: Floats, size: int, count: int, grid: PatchGrid) -> In
     count : int
         The patches in a group, or as many as every patch has within reach.
     grid : PatchGrid
+    where : ndarray of bool of shape (height, width), optional
+        The pixels to cover, at least one. Patches of the grid that hold none get no group.
 
     Returns
     -------
     ndarray of shape (n_groups, count)
         The patches' top left corners, as indices into the flattened image. Each group holds the
-        patch of the grid, so the groups cover every pixel.
+        patch of the grid, so the groups cover every pixel asked for.
     """
     height, width = guide.shape
     count = min(count, min(height - size + 1, REACH) * min(width - size + 1, REACH))
     mesh = np.meshgrid(grid.corners(height, size), grid.corners(width, size), indexing="ij")
     tops, lefts = (axis.ravel() for axis in mesh)
+    if where is not None:
+        wanted = patch_means(1.0 * where, size)[tops, lefts] > 0.5 / size**2
+        tops, lefts = tops[wanted], lefts[wanted]
     # A patch that crosses the border is infinitely far from all.
     padded = np.pad(guide.astype(np.float32), REACH, constant_values=np.inf)
     means = np.pad(patch_means(guide, size).astype(np.float32), REACH)

@@ -11,7 +11,7 @@ from scipy import special
 
 from robomp_lab.core.aliases import Floats, Progress
 from robomp_lab.imaging.filling import fill
-from robomp_lab.imaging.grouping import grouped
+from robomp_lab.imaging.grouping import can_group, grouped
 from robomp_lab.imaging.matching import REACH
 from robomp_lab.imaging.noise import NoiseModel
 from robomp_lab.imaging.patches import PatchCoder, PatchGrid, part_of
@@ -22,6 +22,7 @@ from robomp_lab.imaging.wiener import wiener
 MASKED_WEIGHT = 1e-4  # not 0, so that a patch inside a hole follows the first guess
 _SLACKS = (3.4, 2.2, 1.5)  # early passes fit this much more loosely, so as not to follow impulses
 _COARSER, _COARSER_FOLD = 1, 2  # they add this to the stride, as they only serve to weigh pixels
+_COARSER_PILOT = 2  # likewise where the result only guides the groups, and weighted coding is slow
 _STAND_IN = 0.3  # the last estimate's weight at a rejected pixel, which keeps gaps from ringing
 _CLOSENESS = 0.92  # patches are fitted closer than in the papers, as the Wiener filter follows
 _CODING_ERROR, _WIENER_ERROR = 0.025, 0.05  # a stand-in's error, as a share of the local variance
@@ -103,7 +104,9 @@ class Restorer:
                 clean = _declipped(estimate, noise.sigma)
                 weights = revised_weights(values, known, clean, weights, noise)
             progress = part_of(progress, len(_SLACKS), len(_SLACKS) + 1)
-        estimate = self._code(values, weights, estimate, PatchGrid(self.stride), 1.0, progress)
+        guides = self.grouping and damaged and can_group(*values.shape[1:])
+        grid = PatchGrid(self.stride + _COARSER_PILOT * guides)
+        estimate = self._code(values, weights, estimate, grid, 1.0, progress)
         estimate = self._polish(values, weights, estimate)
         if damaged:  # once more, now that the stand-ins are better
             estimate = self._polish(values, weights, estimate)

@@ -24,9 +24,9 @@ _WINDOWS = ((3, 3), (5, 5), (1, 7), (7, 1))  # a true black or white area or lin
 _CROWD_CHANCE = 2e-4  # impulses must seldom fill a window, since those that do are kept
 
 
-def local_variance(image: Floats) -> Floats:
-    """Return the variance of each pixel's 3 x 3 neighbourhood."""
-    return np.maximum(_mean(image**2, 3) - _mean(image, 3) ** 2, 0)
+def local_variance(image: Floats, side: int = 3) -> Floats:
+    """Return the variance of the square of the given side around each pixel."""
+    return np.maximum(_mean(image**2, side) - _mean(image, side) ** 2, 0)
 
 
 def initial_weights(

@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.denoising import RANDOM, SALT, centre, damaged, grainy
+from benchmarks.denoising import RANDOM, SALT, centre, damaged, grainy, smooth
 from robomp_lab.data.corruptions import corrupt
 from robomp_lab.imaging import denoise, denoising, grouping, matching, psnr
 from robomp_lab.imaging.patches import PatchGrid
@@ -34,6 +34,29 @@ def test_it_beats_the_default(sigma, kind, rate):
     gains = [gain(clean, damaged(clean, sigma, kind, rate)) for clean in PHOTOS]
     assert np.mean(gains) > 0.4
     assert min(gains) > 0
+
+
+@pytest.mark.parametrize("name", ["camera", "astronaut"])
+def test_edges_under_salt_and_pepper_gain_a_decibel(name):
+    clean = centre(name, 64)
+    assert gain(clean, damaged(clean, 10, SALT, 0.3)) > 1
+
+
+def test_long_lines_are_found_in_heavy_noise():
+    clean = centre("brick", 64)
+    assert gain(clean, grainy(clean, 50)) > 1.5
+
+
+@pytest.mark.parametrize(("sigma", "rate"), [(25, 0), (10, 0.3)])
+def test_a_smooth_picture_gains_too(sigma, rate):
+    clean = smooth("retina", 96)
+    assert gain(clean, damaged(clean, sigma, SALT, rate)) > 0.6
+
+
+def test_a_fine_texture_is_filled_in_where_there_is_no_noise():
+    clean = centre("tissue", 64)
+    holed, mask = corrupt(clean, SALT, 0.5)
+    assert gain(clean, holed, mask=mask, sigma=0) > 0.95
 
 
 def test_a_repeating_pattern_gains_most():
@@ -110,6 +133,12 @@ def test_tiny_images_and_strips_are_no_worse_for_it(shape):
     assert np.mean([gain(clean, grainy(clean, 15), sigma=15) for clean in crops]) > -0.1
 
 
+def test_an_image_too_small_to_group_gets_the_default_s_result():
+    holed, mask = corrupt(PHOTOS[1][:13, :13], SALT, 0.3)
+    results = (restore(holed, mask=mask, sigma=5).image for restore in (best, denoise))
+    np.testing.assert_array_equal(*results)
+
+
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(st.data(), st.integers(8, 26), st.integers(24, 30), st.sampled_from([(), (3,)]))
@@ -157,6 +186,14 @@ def test_refusals_name_their_cause():
         best(NOISY, method="tukey")
     with pytest.raises(ValueError, match="quality must be one of fast, best; got 'high'"):
         denoise(NOISY, quality="high")
+
+
+@pytest.mark.parametrize("pixel", [(0, 0), (11, 7), (24, 29)])
+def test_only_the_patches_that_hold_a_wanted_pixel_get_a_group(pixel):
+    image, where = np.random.default_rng(0).random((25, 30)), np.zeros((25, 30), bool)
+    where[pixel] = True
+    (group,) = matching.similar_patches(image, 5, 4, PatchGrid(5), where)
+    assert pixel[0] // 5 * 5 * 30 + pixel[1] // 5 * 5 in group
 
 
 @pytest.mark.parametrize("size", [5, 8])
