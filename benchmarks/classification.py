@@ -113,19 +113,26 @@ def occluded(test, *names):
     return {name: (OCCLUSIONS[name](test.images), test.labels) for name in names}
 
 
+def harshly_lit(faces):
+    """Return the images and labels of the two subsets with the deepest shadows."""
+    subsets = {f"clean subset {number}": faces.lit_by(number) for number in (4, 5)}
+    return {name: (subset.images, subset.labels) for name, subset in subsets.items()}
+
+
 def yale_rows(faces):
     """Train on subsets 1 and 2 of everybody, and test on the people who were not tuned on."""
     large, small = faces.downsampled(8), faces.downsampled(16)
     train, others = large.lit_by(1, 2), large.take(large.labels > LAST_TUNED_ON)
     usual = ("clean", "black scarf", "40% random pixels")
-    tests = {"black scarf, all people": occluded(large.lit_by(3), usual[1])[usual[1]]}
+    everybody = occluded(large.lit_by(3), *usual) | harshly_lit(large)
+    tests = {f"{name}, all people": test for name, test in everybody.items()}
     tests |= occluded(others.lit_by(3), *(name for name in OCCLUSIONS if "20%" not in name))
-    tests["clean subset 4"] = others.lit_by(4).images, others.lit_by(4).labels
-    yield from compare("24x21", [(train, tests)])
+    yield from compare("24x21", [(train, tests | harshly_lit(others))])
     tests = occluded(others.lit_by(3), *usual)
     yield from compare("24x21, joint", [(train, tests)], scheme="joint")
     yield from compare("24x21, two images each", [(train.split(0.1, seed=1)[0], tests)])
-    tests = occluded(small.take(small.labels > LAST_TUNED_ON).lit_by(3), *usual)
+    others = small.take(small.labels > LAST_TUNED_ON)
+    tests = occluded(others.lit_by(3), *usual) | harshly_lit(others)
     yield from compare("12x11", [(small.lit_by(1, 2), tests)])
 
 
@@ -163,7 +170,7 @@ def main():
     parser.add_argument("--mat", type=Path, help="YaleB_32x32.mat")
     parser.add_argument("--only", choices=("methods", "shared_scale"), help="print one table")
     args = parser.parse_args()
-    faces = load_yale_b(args.yale, subsets=(1, 2, 3, 4)) if args.yale else None
+    faces = load_yale_b(args.yale, subsets=(1, 2, 3, 4, 5)) if args.yale else None
     stored = load_fea_gnd(args.mat) if args.mat else None
     if args.only != "shared_scale":
         yale = ("Yale B, 30% block", "Yale B, 40% random pixels") if args.yale else ()

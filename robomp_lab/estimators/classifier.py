@@ -82,7 +82,7 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         Another score than the method's own. With weights ``w`` and a class's residual ``e``,
         ``"weighted"`` is ``norm(w * e)``, ``"root_weighted"`` is ``norm(sqrt(w) * e)``, ``"nok"``
         is the mean NOK loss, ``"absolute"`` is ``sum(abs(e))`` and ``"plain"`` is ``norm(e)``.
-        ``"shared_scale"`` is a bounded loss at one scale for all classes, which `fit` validates
+        ``"shared_scale"`` is a robust loss at one scale for all classes, which `fit` validates
         on the training set. Try it against an occlusion of one shade, such as a scarf.
     irls_tol : float, default=1e-3
         Reweighting stops at this relative change of the coefficients.

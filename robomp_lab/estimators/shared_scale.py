@@ -1,9 +1,12 @@
 """The class score that judges every class at one scale, and the validation of that scale.
 
 A feature is taken to be either an inlier, which follows Student's t about the class's
-reconstruction, or an outlier, which is distributed as the signal's own values are. The score is
-minus the log-likelihood of that mixture, at even odds. An occlusion of one shade makes its value
-common, so a class gains less by matching it, as a dark beard would match a black scarf.
+reconstruction, or an outlier, which is distributed as the signal's own values are. Its loss is
+minus the log-likelihood of that mixture, at even odds, and counts for less if its value is common.
+So a class gains little by matching an occlusion of one shade, as a beard would a black scarf.
+
+In a deep shadow most values are common and the rest are missed by every class, so that loss tells
+few classes apart. The score therefore adds each class's typical error, in units of the scale.
 """
 
 from typing import NamedTuple
@@ -15,9 +18,9 @@ SHARED_SCALE = "shared_scale"
 
 #: The scales that are tried, as multiples of the distance between classes. Nothing tighter is,
 #: because held-out samples are closer to the training set than new ones, and would allow it.
-#: The widest is close to least squares, and wider ones only lose robustness.
-MULTIPLES = np.array([1.0, 1.4, 2.0, 2.8])
-_UNVALIDATED = 2.0  # the multiple when no class has a sample to spare
+#: Wider ones only lose robustness.
+MULTIPLES = np.array([0.6, 0.85, 1.2, 1.7])
+_UNVALIDATED = 1.2  # the multiple when no class has a sample to spare
 _TOLERANCE = 0.005  # the held-out accuracy that a tighter, more robust scale may cost
 _FOLDS = 5
 
@@ -28,6 +31,7 @@ _MOST_RESIDUALS = 4_000_000  # held-out samples x classes x features
 # The inliers have two degrees of freedom, as a shadow or a shifted stroke gives errors long tails.
 _HALF_WINDOW = np.sqrt(2)  # a box of this half-width has their density's height and area
 _FAR = 1e8  # scales; the kernel is nothing beyond it, and squares could overflow
+_SPREAD_WEIGHT = 0.6  # more helps under harsh light, and less under a scarf
 
 
 class Mixture:
@@ -71,21 +75,32 @@ class Mixture:
         self.size = np.select([of_fit > 0, of_signal > 0], [of_fit, of_signal], 1.0)
 
     def scores(self, scale: float) -> NDArray[np.float64]:
-        """Return each class's mean loss, of shape (n_signals, n_classes); 0 is an exact fit."""
-        inlier, outlier = self._densities(scale)
-        return self._mean(np.log((1 + outlier) / (inlier + outlier)))
+        """Return each class's score, of shape (n_signals, n_classes); 0 is an exact fit."""
+        squares, outlier = self._squares(scale), self._commonness(scale)
+        loss = (1 - outlier) ** 2 * np.log((1 + outlier) / (_student(squares) + outlier))
+        return self._mean(loss) + _SPREAD_WEIGHT * self._spread(squares)
 
     def weights(self, scale: float) -> NDArray[np.float64]:
         """Return the loss's weights, of shape (n_signals, n_classes, m); 1 is an exact fit."""
-        inlier, outlier = self._densities(scale)
+        inlier, outlier = _student(self._squares(scale)), self._commonness(scale)
         weights = np.minimum(inlier * (1 + outlier) / (inlier + outlier), 1.0)
         return weights * self._visible[:, None]
 
     def _mean(self, values: NDArray) -> NDArray:
         return np.einsum("scm,sm->sc", values, self._share)
 
-    def _densities(self, scale: float) -> tuple[NDArray, NDArray]:
-        """Return each feature's density as an inlier and as an outlier, over the inliers' peak."""
+    def _squares(self, scale: float) -> NDArray:
+        """Return the squared errors, in scales."""
+        width = scale * self.size[:, None, None]
+        return (np.minimum(self._distances, _FAR * width) / width) ** 2
+
+    def _spread(self, squares: NDArray) -> NDArray:
+        """Return each class's root mean square error, under the weights that CMP would give it."""
+        typical = np.maximum(self._mean(squares), np.finfo(float).eps)[..., None]
+        return np.sqrt(self._mean(np.exp(-squares / typical) * squares))
+
+    def _commonness(self, scale: float) -> NDArray:
+        """Return each feature's density as an outlier, over the inliers' peak."""
         widths = scale * self.size
         common = np.empty(self._signals.shape)
         for row, signal in enumerate(self._signals):
@@ -95,10 +110,13 @@ class Mixture:
                 below[values.searchsorted(values + reach, "right")]
                 - below[values.searchsorted(values - reach, "left")]
             )
-        width = widths[:, None, None]
-        inlier = (1 + (np.minimum(self._distances, _FAR * width) / width) ** 2 / 2) ** -1.5
         # A feature that does not count may have no neighbour that does.
-        return inlier, np.maximum(common, np.finfo(float).eps)[:, None]
+        return np.maximum(common, np.finfo(float).eps)[:, None]
+
+
+def _student(squares: NDArray) -> NDArray:
+    """Return the inliers' density, over its peak."""
+    return (1 + squares / 2) ** -1.5
 
 
 class Part(NamedTuple):

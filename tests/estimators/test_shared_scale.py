@@ -36,23 +36,55 @@ def test_it_keeps_up_on_clean_faces_and_gains_under_random_pixels():
         assert after - before >= least
 
 
+@pytest.mark.compiled
+def test_it_gains_under_a_white_scarf():
+    faces = simulated_faces(n_people=10).resized((15, 14))
+    train, test = faces.lit_by(1, 2), faces.lit_by(3)
+    images = classification.OCCLUSIONS["white scarf"](test.images)
+    models = (m.fit(train.X, train.labels) for m in (SparseRepresentationClassifier(), shared()))
+    default, ours = (classification.accuracy(model, images, test.labels) for model in models)
+    assert ours >= default + 0.1
+
+
+def scores_of(signal, *rebuilt):
+    varying = np.ones(len(signal), bool)
+    mixture = shared_scale.Mixture(signal[None], np.array([rebuilt]), None, varying, joint=False)
+    return mixture.scores(0.15)[0]
+
+
 def test_matching_a_scarf_counts_for_less_than_matching_as_much_of_the_face():
     signal = np.append(np.linspace(50, 250, 40), np.zeros(20))
-    # The first class has a beard as black as the scarf. It misses fewer features, and by less.
-    bearded = signal + 150 * np.isin(np.arange(60), np.arange(1, 37, 2))
-    right = signal + 200 * (signal == 0)
-    rebuilt, varying = np.array([[bearded, right]]), np.ones(60, bool)
-    mixture = shared_scale.Mixture(signal[None], rebuilt, None, varying, joint=False)
-    assert mixture.scores(0.1).argmin() == 1
+    # The first class has a beard as black as the scarf, and even misses one feature fewer.
+    bearded = signal + 150 * np.isin(np.arange(60), np.arange(1, 39, 2))
+    right = signal + 150 * (signal == 0)
+    assert scores_of(signal, bearded, right).argmin() == 1
+
+
+def test_when_every_class_misses_by_many_scales_the_nearer_one_wins():
+    signal = np.linspace(50, 250, 60)
+    errors = np.resize([1.0, -1.0], 60)
+    # The first class hits a few features by chance, which is all that a bounded loss would see.
+    lucky, near = signal + 400 * errors * ~SPIKES, signal + 150 * errors
+    assert scores_of(signal, lucky, near).argmin() == 1
+
+
+@pytest.mark.parametrize("size", [1e2, 1e4, 1e6])
+def test_huge_outliers_in_a_third_of_the_features_do_not_decide(size):
+    signals = TEST + size * (np.arange(60) % 3 == 0)
+    assert list(shared("cauchymp").fit(TRAIN, LABELS).predict(signals)) == [0, 1, 2]
 
 
 @pytest.mark.compiled
-def test_validation_widens_the_scale_for_digits():
-    train, test = load_digits().split()
-    default = SparseRepresentationClassifier().fit(train.X, train.labels).score(test.X, test.labels)
-    model = shared().fit(train.X, train.labels)
-    assert model.score(test.X, test.labels) >= default - 0.02
-    assert model.scale_ > 1.3 * shared_scale.class_distance(train.X, train.labels)
+def test_it_keeps_up_on_digits_and_validation_can_widen_the_scale():
+    multiples = []
+    for seed in (0, 42, 48):
+        train, test = load_digits().split(seed=seed)
+        own, new = (
+            m.fit(train.X, train.labels) for m in (SparseRepresentationClassifier(), shared())
+        )
+        assert new.score(test.X, test.labels) >= own.score(test.X, test.labels) - 0.02
+        multiples.append(new.scale_ / shared_scale.class_distance(train.X, train.labels))
+    assert max(multiples) > 1.3 * shared_scale.MULTIPLES[0]
 
 
 @pytest.mark.compiled
@@ -71,7 +103,10 @@ def test_an_explanation_holds_the_likelihood_of_the_mixture(scheme):
     errors = stats.t(2, scale=why.scale)
     inlier, peak = errors.pdf(x - why.class_reconstructions), errors.pdf(0)
     outlier = peak * np.mean(np.abs(x - x[:, None]) <= 0.5 / peak, axis=1)
-    expected = np.mean(np.log(peak + outlier) - np.log(inlier + outlier), axis=1)
+    loss = (1 - outlier / peak) ** 2 * (np.log(peak + outlier) - np.log(inlier + outlier))
+    squares = (x - why.class_reconstructions) ** 2
+    spread = np.sqrt(np.mean(squares * np.exp(-squares / squares.mean(1, keepdims=True)), axis=1))
+    expected = loss.mean(axis=1) + 0.6 * spread / why.scale
     np.testing.assert_allclose(why.class_residuals, expected)
     np.testing.assert_allclose(model.class_residuals(DIRTY)[1], expected, rtol=1e-6)
     chance = inlier / (inlier + outlier)
@@ -161,9 +196,9 @@ def test_a_scale_is_tightened_only_while_that_costs_little():
     def chosen(*wrong):
         return shared_scale.chosen_multiple([np.arange(1000) >= np.array(wrong)[:, None]])
 
-    assert chosen(0, 0, 0, 0) == 1
-    assert chosen(30, 24, 20, 21) == 1.4
-    assert chosen(22, 60, 30, 20) == 2.8
+    assert chosen(0, 0, 0, 0) == 0.6
+    assert chosen(30, 24, 20, 21) == 0.85
+    assert chosen(22, 60, 30, 20) == 1.7
 
 
 def test_fit_reports_progress_and_can_be_cancelled():
