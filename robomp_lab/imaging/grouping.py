@@ -79,7 +79,9 @@ def grouped(
     noisy = estimate + weights * (values - estimate)
     start, believed = noisy, weights * (1 - rejected)
     passes = _GREY_PASSES if channels == 1 else _COLOUR_PASSES
-    calm = (local_variance(estimate, _CALM_SIDE)[0] < _CALM * variance) & (channels == 1)
+    calm = np.zeros((height, width), bool)
+    if channels == 1:
+        calm = local_variance(estimate, _CALM_SIDE)[0] < _CALM * variance
     for done, (kept, groupings) in enumerate(passes):
         guide = (estimate + _MATCH_NOISY * (noisy - estimate)).mean(axis=0)
         taken = (believed * (start - noisy) ** 2).mean(axis=0), believed.mean(axis=0)
