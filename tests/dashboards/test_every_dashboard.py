@@ -109,6 +109,14 @@ def test_stored_links_still_open_and_their_scripts_give_the_same_numbers(
         assert_script_agrees(dashboard)
 
 
+def test_the_links_that_each_release_wrote_open_whole(page):
+    for sample in sorted(SAMPLES.glob("links-v*-*.json")):
+        link = json.loads(sample.read_text("utf-8")).get(page.name, "?v=1")
+        with closing(page.load()(link=link)) as dashboard:
+            assert not link_notice(dashboard)
+            assert set(parse_qsl(link[1:])) <= set(parse_qsl(dashboard.link()[1:]))
+
+
 @pytest.mark.parametrize("damage", ["<b>%00", "-99999", "1e999", "[[1e9,{}]]", "x~m:1e9", ""])
 def test_a_damaged_link_opens_with_a_notice(page, damage):
     names = [name for name, _ in parse_qsl(sample_link(page)[1:], True) if name != "v"]

@@ -14,6 +14,7 @@ SAMPLES = Path(__file__).with_name("samples")
 # Each released commit, with the names that its manual recommends outside its public modules.
 RELEASES = {
     "0bbac29": ["robomp_lab.core.warmup.responsive_solve"],
+    "4683913": ["robomp_lab.core.warmup.responsive_solve"],
 }
 
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)

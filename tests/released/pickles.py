@@ -5,12 +5,15 @@ zip archive with a pickle of each object, and a record of its attributes and its
 """
 
 import dataclasses
+import hashlib
+import io
 import json
 import os
 import pickle
 import subprocess
 import sys
 import tempfile
+import wave
 import zipfile
 from pathlib import Path
 
@@ -20,7 +23,7 @@ from sklearn.base import BaseEstimator, clone
 
 import robomp_lab as rl
 from robomp_lab import estimators, experiments, imaging
-from robomp_lab.data import corruptions, datasets, files, noise, problems
+from robomp_lab.data import corruptions, datasets, files, noise, operators, problems
 
 # RandomState's stream is frozen, so every version of NumPy draws the same problem.
 _rng = np.random.RandomState(0)
@@ -33,6 +36,16 @@ FACES = np.repeat(_rng.normal(size=(3, 24)), 3, axis=0) + 0.1 * _rng.normal(size
 PROBES = FACES[::3] + 0.1 * _rng.normal(size=(3, 24))
 IMAGE = np.round(100 + 5 * np.arange(16) + 3 * _rng.normal(size=(16, 16))).astype(np.uint8)
 TABLE = b"time,left,right\n0,5.5,2.5\n1,3.5,\n2,8.5,1.5\n3,1.5,4.5\n"
+WAVE = np.round(50 * np.sin(np.arange(200) / 9) + _rng.normal(size=200), 1)
+WAVE[70] = 400
+LOG = "time (s),level\n" + "".join(f"{time},{level}\n" for time, level in enumerate(WAVE))
+
+
+def wav(samples):
+    with wave.open(stream := io.BytesIO(), "wb") as file:
+        file.setparams((1, 2, 8000, 0, "NONE", ""))
+        file.writeframes(samples.astype("<i2").tobytes())
+    return stream.getvalue()
 
 
 def training_data(estimator):
@@ -54,6 +67,8 @@ def fitted_estimators():
         "classifier": classifier(sparsity=2),
         "classifier-tuned": classifier(tuned, 2),
         "classifier-joint": classifier("inok", 2, "joint"),
+        "RobustOMP-positive": estimators.RobustOMP(n_nonzero_coefs=2, positive=True),
+        "classifier-shared": classifier(sparsity=2, class_score="shared_scale"),
     }
     return {name: estimator.fit(*training_data(estimator)) for name, estimator in made.items()}
 
@@ -94,6 +109,12 @@ def samples():
         "Dictionary": files.read_dictionary(files.Upload("atoms.csv", b"a,b\n5.5,2\n3,9\n8,1\n")),
         "Picture": files.read_image(files.Upload("grey.pgm", b"P5 16 16 255\n" + IMAGE.tobytes())),
         "LabelledImages": files.LabelledImages(IMAGE.reshape(4, 8, 8), LABELS[:4], tuple("abcd")),
+        "Fit-operator": rl.solve(operators.cosine(40), y, "tukey", 2),
+        "Denoised-best": rl.denoise(IMAGE, sigma=3, quality="best"),
+        "Repaired": rl.repair(WAVE),
+        "Repaired-channels": rl.repair(np.column_stack([WAVE, np.nan * WAVE])),
+        "Recording": files.read_recording(files.Upload("log.csv", LOG.encode())),
+        "Recording-sound": files.read_recording(files.Upload("wave.wav", wav(WAVE))),
     }
 
 
@@ -152,6 +173,8 @@ def uses(item):
         return [item.fraction, item.table("found")["mean"].to_numpy()]
     if isinstance(item, imaging.Denoised):
         return [item.to_dtype(), str(item.to_dtype().dtype)]
+    if isinstance(item, files.Recording):
+        return hashlib.sha256(item.to_bytes(item.values[::-1])).hexdigest()
     names = ("X", "hidden", "marked", "missing", "support")
     return {name: getattr(item, name) for name in names if hasattr(type(item), name)}
 

@@ -17,6 +17,7 @@ STARS = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**"}
 ROUTE_PARTS = {
     "/voila/render/(.*)": ["index.ipynb", "picture.png"],
     "/voila/files/(.*)": ["picture.png", "picture.jpg", "picture.gif", "picture.svg"],
+    r"/voila/assets/\w+/(.*)": ["page.js"],
     "/voila/static/(.*)": ["voila.js"],
     "/voila/templates/(.*)": ["robomp/static/page.js"],
     "/voila/api/themes/(.*)": ["@jupyterlab/theme-dark-extension/index.css"],
@@ -204,6 +205,7 @@ def route_changes(old, new):
 def addresses(pattern):
     text = pattern.removesuffix("$").replace("/?", "/")
     filled = (re.sub(r"\(.*?\)", part, text) for part in ROUTE_PARTS.get(text, [KERNEL_ID]))
+    filled = (address.replace(r"\w+", "0123abcd") for address in filled)  # a digest of the files
     found = [address for address in filled if re.match(pattern, address)]
     assert found, f"ROUTE_PARTS needs an example for {pattern}"
     return found

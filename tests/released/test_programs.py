@@ -53,8 +53,10 @@ def test_a_dashboard_that_shows_an_error_counts_as_failing(tree_of, tmp_path, mo
 
 @pytest.mark.parametrize("reader", ["read_dictionary", "read_signals", "read_image"])
 def test_the_readers_take_the_released_options(released, reader):
-    table = history.pages(released)["docs/files.md"].partition("## Options")[2].split("\n## ")[0]
-    options = set(re.findall(r"^\| `(\w+)`", table, re.MULTILINE)) - {"size"}
+    pages = history.pages(released)
+    page = pages.get("docs/reference/files.md") or pages["docs/files.md"]
+    table = page.partition("## Options")[2].split("\n## ")[0]
+    options = set(re.findall(r"^\| `(\w+)`", table, re.MULTILINE)) - {"size", "shape"}
     assert len(options) >= 10
     upload = files.Upload("table.csv", b"a,b\n5.5,2\n3.5,9\n8.5,1\n")
     read = getattr(files, reader)(upload, **dict.fromkeys(options))

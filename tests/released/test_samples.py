@@ -82,8 +82,9 @@ def test_the_first_samples_hold_every_estimator_loss_scale_and_search():
         assert len({getattr(method, part) for method in methods}) == count, part
 
 
-def test_the_samples_of_links_and_stores_are_still_the_released_ones(released):
+def test_the_samples_of_links_stores_and_answers_are_still_the_released_ones(released):
     (links,), (store,) = (released.glob(f"tests/**/{n}-v1.json*") for n in ("links", "store"))
     kept = json.loads((SAMPLES / links.name).read_text("utf-8"))
     assert json.loads(links.read_text("utf-8")).items() <= kept.items()
-    assert (SAMPLES / store.name).read_text("utf-8") == store.read_text("utf-8")
+    for sample in (store, *released.glob("tests/**/work-v1.json")):
+        assert (SAMPLES / sample.name).read_text("utf-8") == sample.read_text("utf-8")
