@@ -1,5 +1,6 @@
 """Repair recordings: spikes, clicks, dropouts and gaps."""
 
-from robomp_lab.signals.repairing import Repaired, repair
+from robomp_lab.signals.repairing import repair
+from robomp_lab.signals.results import ChannelReport, Repaired
 
-__all__ = ["Repaired", "repair"]
+__all__ = ["ChannelReport", "Repaired", "repair"]

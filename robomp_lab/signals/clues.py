@@ -1,42 +1,44 @@
 """What the samples themselves tell, before and beside the model."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, minimum_filter1d
+from scipy.signal import find_peaks, peak_widths
 
-from robomp_lab.core.aliases import Array, Floats, Indices
-from robomp_lab.core.runtime.conditioning import WILD, typical
+from robomp_lab.core.aliases import Array, Floats
+from robomp_lab.core.runtime.conditioning import typical
+from robomp_lab.signals.runs import flags_of, lengths, runs_of
 
-_HAMPEL = 21, 41, 6.0  # two windows and a cut-off, for a first guess that errs towards damage
+# A Hampel filter for a first guess that errs towards damage.
+_CENTRE_WINDOW, _SPREAD_WINDOW, _CUT_OFF = 21, 41, 6.0
+_ONE_SCALE = 1e3  # sizes that differ by less are of one scale
 _NEARBY = 32  # samples on either side among which repeats are counted
 _STILL = 1e-3  # of the signal's size: near silence counts as repeats too
 _CHANCE = 1e-3  # a run of repeats that is less likely than this may be stuck
 _FAR = 6.0  # changes between nearby samples: a jump to a rail, not a turn of the signal
 _USUAL = 0.25  # the share of a wider neighbourhood at which a value is simply the usual one
+_RIM = 0.02  # the share of the samples that may be spikes beyond a limit
 _FLAT = 0.8  # the share of repeats in a signal that is made of flat stretches
 _ROUGHNESS = 1.0  # of a peak at most: white noise has 6, a Gaussian peak of width 0.9 has 1
+_NOISE = 6.0  # median sizes of the noise, which it seldom passes
+_FOOT = 0.8  # widths at half height, from there to where a Gaussian is down to 1%
 _SHOULDER = 0.7  # of a peak's height, at its first and last samples
 
 
-def runs_of(flags: Array) -> Indices:
-    """Return the start and stop of each run of true `flags`, shape (n_runs, 2)."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+def usual_distance(distance: Floats) -> float:
+    """Return how far from their median the samples commonly are, or infinity if at no one scale.
 
-
-def flags_of(runs: Indices, n: int) -> Array:
-    """Return the `n` flags that are true within `runs`."""
-    edges = np.bincount(runs[:, 0], minlength=n + 1) - np.bincount(runs[:, 1], minlength=n + 1)
-    return np.cumsum(edges[:n]) > 0
-
-
-def no_data(distance: Floats) -> Array:
-    """Mark no-data values: those that dwarf the typical `distance` from the median, and are flat.
-
-    The top of a narrow peak without noise dwarfs its tails too, but is not flat.
+    The tails of a peak without noise have none: they fall through every scale.
     """
-    wild = distance / WILD > typical(distance, 0.25)
+    low, high = (typical(distance, level).item() for level in (0.4, 0.8))
+    return high if 0 < high / _ONE_SCALE < low else np.inf
+
+
+def abrupt(wild: Array, distance: Floats, usual: float, max_run: int) -> Array:
+    """Mark the short runs of `wild` samples that the signal leaps into and out of."""
     runs = runs_of(wild)
-    changes = np.cumsum(np.diff(distance, prepend=0) != 0)
-    return flags_of(runs[changes[runs[:, 1] - 1] == changes[runs[:, 0]]], len(distance))
+    padded = np.pad(distance, 1)
+    leaps = np.maximum(padded[runs[:, 0]], padded[runs[:, 1] + 1]) / _ONE_SCALE < usual
+    return flags_of(runs[leaps & (lengths(runs) <= max_run)], len(wild))
 
 
 def quantum(y: Floats) -> float:
@@ -58,7 +60,8 @@ def repeats(y: Floats, silent: Array, step: float, max_run: int) -> Array:
     """Mark the samples that equal the one before, in a run that looks stuck.
 
     It does if repeats are too rare nearby for it to be chance, or if it stands far above or below
-    both neighbours. In a signal made of flat stretches none does, and nor do `silent` ends.
+    both neighbours. In a signal made of flat stretches none does, and nor do `silent` ends. Coming
+    to rest at a limit, as sunlight does at night, is no chance either.
     """
     change = np.diff(y, prepend=np.nan, append=np.nan)
     same = change[:-1] == 0
@@ -72,10 +75,14 @@ def repeats(y: Floats, silent: Array, step: float, max_run: int) -> Array:
     beside = np.column_stack([start - 3, start - 2, stop + 1, stop + 2]).clip(1, len(y) - 1)
     usual = max(step, typical(np.abs(change[1:-1])).item())
     far = _FAR * np.maximum(np.abs(change[beside]).mean(axis=1), usual)
-    apart = (rise * fall < 0) & (np.minimum(np.abs(rise), np.abs(fall)) > far)
+    leap = np.minimum(np.abs(rise), np.abs(fall))
+    apart = (rise * fall < 0) & (leap > far)
     inside = (start > 1) & (stop < len(y))
     apart &= (length > 1) & (same.mean() < _FLAT) & (inside | ~silent[start])
-    stuck = apart | (inside & (share**length < _CHANCE))
+    lowest, highest = np.quantile(y, [_RIM, 1 - _RIM])
+    at_limit = np.abs(y[start] - (lowest + highest) / 2) > 0.45 * (highest - lowest)
+    rests = at_limit & (leap <= np.quantile(np.abs(change[1:-1]), 0.9))
+    stuck = apart | (inside & ~rests & (share**length < _CHANCE))
     stuck &= length < max_run
     for i in np.flatnonzero(stuck):  # silence between two clicks is not stuck
         around = y[max(start[i] - 4 * _NEARBY, 0) : stop[i] + 4 * _NEARBY]
@@ -85,21 +92,14 @@ def repeats(y: Floats, silent: Array, step: float, max_run: int) -> Array:
 
 def suspects(y: Floats, step: float) -> Array:
     """Mark what a Hampel filter would, to keep it from the first model."""
-    near, wide, cut = _HAMPEL
-    distance = np.abs(y - median_filter(y, near, mode="mirror"))
-    return distance > cut * median_filter(distance, wide, mode="mirror") + 3 * step
+    distance = np.abs(y - median_filter(y, _CENTRE_WINDOW, mode="mirror"))
+    return distance > _CUT_OFF * median_filter(distance, _SPREAD_WINDOW, mode="mirror") + 3 * step
 
 
 def trifles(excess: Floats, damaged: Array, smallest: float) -> Array:
     """Mark the `damaged` runs whose `excess` over the estimate never reaches `smallest`."""
     runs, large = runs_of(damaged), np.concatenate([[0], np.cumsum(np.abs(excess) >= smallest)])
     return flags_of(runs[large[runs[:, 0]] == large[runs[:, 1]]], len(excess))
-
-
-def longer_than(length: int, flags: Array) -> Array:
-    """Mark the runs of `flags` that are longer than `length`."""
-    runs = runs_of(flags)
-    return flags_of(runs[runs[:, 1] - runs[:, 0] > length], len(flags))
 
 
 def peaks(excess: Floats, damaged: Array, stuck: Array) -> Array:
@@ -114,4 +114,31 @@ def peaks(excess: Floats, damaged: Array, stuck: Array) -> Array:
             continue
         smooth = np.sum(np.convolve(run, [1, -2, 1]) ** 2) < _ROUGHNESS * (run @ run)
         found[start:stop] = smooth and max(run[0] / top, run[-1] / top) < _SHOULDER
+    return found
+
+
+def too_narrow(y: Floats, narrowest: float) -> Array:
+    """Mark the peaks and dips that fall away faster than one of that width at half height can.
+
+    Of the usual shapes, a Lorentzian has the sharpest top. A peak that stands on others is
+    measured from their common base, so the top of a real band is never too sharp.
+    """
+    found, around = np.zeros(len(y), bool), 2 * int(4 * narrowest) + 1
+    middle = median_filter(y, around, mode="mirror")
+    for x, level in ((y, middle), (-y, -middle)):
+        height, sharp = x - minimum_filter1d(x, around), np.zeros(len(y), bool)
+        for lag in np.unique(np.linspace(1, max(narrowest / 2, 1), 4).astype(int)):
+            padded = np.pad(x, lag, "reflect")
+            left, right = padded[: -2 * lag], padded[2 * lag :]
+            drop = x - (left + right) / 2
+            noise = _NOISE * median_filter(np.abs(drop), 2 * around + 1, mode="mirror")
+            allowed = height * (1 - 1 / (1 + (2 * lag / narrowest) ** 2))
+            # Beside a ray, one side is high, but a real dip has two.
+            drop = np.minimum(drop, 3 * (x - np.maximum(left, right)))
+            sharp |= (drop > allowed + noise) & (x > level + noise)
+        tops = find_peaks(x)[0]
+        tops = tops[sharp[tops]]
+        widths, _, left, right = peak_widths(x, tops, wlen=2 * int(narrowest) + 1)
+        feet = np.column_stack([left - _FOOT * widths, right + _FOOT * widths + 1])
+        found |= flags_of(np.rint(feet).astype(np.intp).clip(0, len(y)), len(y))
     return found

@@ -6,18 +6,22 @@ is. So an undamaged recording is soon judged sceptically, and a crackling one ke
 
 import math
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, minimum_filter1d
 
 from robomp_lab.core.aliases import Array, Floats
+from robomp_lab.core.runtime.conditioning import WILD
 from robomp_lab.signals import autoregression, clues, search
+from robomp_lab.signals.runs import across, longer_than, runs_of
 from robomp_lab.signals.search import Odds
 
 ORDERS = (2, 4, 12, 32, 32)  # a rich model would learn the damage before that is found
 SAMPLES_PER_LAG = 12  # at least, in a short recording
 QUIETEST = 1e-4  # of the signal's size: the smallest innovation worth believing in
 RANGE = 1e4  # sizes of the signal, at most, to its highest peak
+REACH = 384  # samples into a gap that the model fills; it knows nothing of those further in
 VARIANCE_WINDOW = 9  # samples: about the sharp part of a heartbeat
 LEVEL_WINDOW = 65  # samples: long enough for its median to pass over a burst
 FIT_POWER = 0.5  # of the inverse variance: at 1, the model would learn the calm stretches alone
@@ -47,58 +51,90 @@ class _Segment:
             setattr(self, field.name, getattr(self, field.name)[::-1].copy())
 
 
-def mend(
-    values: Floats, missing: Array, bridged: Array, sensitivity: float, max_run: int
-) -> tuple[Floats, Array]:
-    """Return an estimate of a segment's signal, and where it differs from the recording.
+class Findings(NamedTuple):
+    """What the search makes of a segment. Each array has shape (n,).
 
-    Parameters
+    Attributes
     ----------
-    values : ndarray of shape (n,)
-    missing, bridged : ndarray of bool, shape (n,)
-        The samples to fill, and those in a long gap that are already filled.
-    sensitivity, max_run
-        As in `repair`.
+    estimate : ndarray
+        The signal, in the recording's units.
+    suspected : ndarray of bool
+        Where that differs from a reading.
+    surprise : ndarray
+        The size of each innovation: as recorded in and after a suspected run, and else as mended.
+    believed : ndarray of bool
+        The readings whose innovations show what is ordinary.
+    floor : float
+        The smallest innovation that means anything.
     """
-    usable = ~missing & ~bridged
-    if usable.sum() < 2 * SAMPLES_PER_LAG:
-        return _across(values, missing), missing
-    centre = np.quantile(values[usable], 0.5, method="lower")
+
+    estimate: Floats
+    suspected: Array
+    surprise: Floats
+    believed: Array
+    floor: float
+
+
+def search_segment(values: Floats, sensitivity: float, max_run: int) -> Findings:
+    """Look for damage among `values`, in which NaN is a gap. The settings are as in `repair`."""
+    missing, nothing = np.isnan(values), np.zeros(len(values), bool)
+    if (~missing).sum() < 2 * SAMPLES_PER_LAG or np.nanmin(values) == np.nanmax(values):
+        return Findings(across(values, missing), nothing, np.zeros(len(values)), nothing, 1.0)
+    centre = np.quantile(values[~missing], 0.5, method="lower")
     # Halved, so that the difference of two huge numbers is still a number.
-    y = np.where(missing, 0, values) / 2 - centre / 2
-    if sensitivity:
-        missing = missing | clues.no_data(np.abs(y) * usable)
-        usable = usable & ~missing
-    distance = np.abs(y[usable])
-    size = max(np.quantile(distance, 0.8), distance.max() / RANGE)
-    if size == 0 or not (sensitivity or missing.any()):
-        return _across(values, missing), missing
-    y = _across(y, missing) / size
+    y = np.where(missing, 0, values / 2 - centre / 2)
+    usual = clues.usual_distance(np.abs(y))
+    # No model could hold both these and the rest, so it never sees them.
+    wild = np.abs(y) / WILD > usual
+    leaps, hidden = clues.abrupt(wild, np.abs(y), usual, max_run), missing | wild
+    distance = np.abs(y[~hidden])
+    size = max(np.quantile(distance, 0.8), min(distance.max() / RANGE, usual))
+    y = across(y, hidden) / size
 
     known = np.full(len(y), search.UNKNOWN if sensitivity else search.SOUND, np.int8)
-    step = clues.quantum(y[usable])
+    step = clues.quantum(y[~hidden])
     if sensitivity:
         known[clues.repeats(y, values == 0, step, max_run)] = search.REPEAT
-    known[bridged], known[missing] = search.SOUND, search.MISSING
-    estimate, damaged = _passes(y, known, ~bridged, step, sensitivity, max_run)
-    return 2 * (estimate * size + centre / 2), damaged
+    known[hidden] = search.MISSING
+    unreached = minimum_filter1d(hidden, 2 * REACH + 1)
+    known[unreached] = search.SOUND
+    segment, models = _passes(y, known, ~unreached, step, sensitivity, max_run)
+
+    found = segment.damaged & ~hidden
+    floor = max(step, QUIETEST)
+    trifles = clues.trifles(y - segment.estimate, found, TRIFLE * floor)
+    found &= ~trifles & ~longer_than(max_run, found)
+    near_damage = found | np.roll(found, 1)
+    surprise = np.abs(
+        np.where(
+            near_damage,
+            autoregression.innovations(np.where(hidden, segment.estimate, y), models),
+            autoregression.innovations(segment.estimate, models),
+        )
+    )
+    # The first samples have no prediction.
+    order = models.shape[1] - 1
+    surprise[:order] = np.abs(y - segment.estimate)[:order]
+    surprise[leaps] = WILD
+    believed = ~near_damage & ~hidden & (np.arange(len(y)) >= order)
+    estimate = 2 * (segment.estimate * size + centre / 2)
+    return Findings(estimate, found | leaps, surprise, believed, floor)
 
 
-def _across(y: Floats, gaps: Array) -> Floats:
-    """Return `y` with straight lines across its `gaps`."""
-    if gaps.all() or not gaps.any():
-        return y
-    return np.interp(np.arange(len(y)), np.flatnonzero(~gaps), y[~gaps])
+def interpolated(values: Floats) -> Floats:
+    """Return `values` with their NaN filled by the autoregression."""
+    return search_segment(values, 0, 1).estimate
 
 
 def _passes(
     y: Floats, known: Array, usable: Array, step: float, sensitivity: float, max_run: int
-) -> tuple[Floats, Array]:
+) -> tuple[_Segment, Floats]:
+    """Return the segment after all the passes, and the last models."""
     floor = max(step**2 / 12, QUIETEST**2)
     damaged = np.isin(known, (search.MISSING, search.REPEAT)) | (
         clues.suspects(y, step) & (known != search.SOUND)
     )
-    estimate = _across(y, damaged)
+    estimate = across(y, damaged)
     variance = autoregression.local_variance(
         np.gradient(estimate), usable & ~damaged, VARIANCE_WINDOW, floor
     )
@@ -115,15 +151,13 @@ def _passes(
     for order in ORDERS:
         segment.reverse()
         odds = odds._replace(opening=max(odds.opening - keenness, 0.0))
-        _pass(segment, min(order, int(usable.sum()) // SAMPLES_PER_LAG), odds, floor)
+        models = _pass(segment, min(order, int(usable.sum()) // SAMPLES_PER_LAG), odds, floor)
         odds = _learned(segment, odds, size)
-    found = segment.damaged & (segment.known != search.MISSING)
-    trifles = clues.trifles(y - segment.estimate, found, TRIFLE * max(step, QUIETEST))
-    return segment.estimate, segment.damaged & ~trifles & ~clues.longer_than(max_run, found)
+    return segment, models
 
 
-def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> None:
-    """Fit the model to the estimate, search for the damage afresh, and fill that."""
+def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> Floats:
+    """Fit the models to the estimate, search for the damage afresh, and fill that."""
     y, judged = segment.y, np.arange(len(segment.y)) >= order
     sound = segment.usable & ~segment.damaged
     weight = segment.variance**-FIT_POWER
@@ -142,16 +176,17 @@ def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> None:
         left = autoregression.innovations(estimate, models)
         variance = autoregression.local_variance(left, sound, VARIANCE_WINDOW, floor)
     # A run that goes on for as long as it may is bridging a step, or some other real change.
-    endless = clues.longer_than(odds.max_run - 1, damaged & (segment.known != search.MISSING))
+    endless = longer_than(odds.max_run - 1, damaged & (segment.known != search.MISSING))
     real = endless | clues.peaks(y - estimate, damaged, segment.known != search.UNKNOWN)
     segment.known[real], estimate[real] = search.SOUND, y[real]
     segment.estimate, segment.damaged, segment.variance = estimate, damaged & ~real, variance
+    return models
 
 
 def _learned(segment: _Segment, odds: Odds, first_size: float) -> Odds:
     """Return the odds that the damage found so far suggests."""
     found = segment.damaged & (segment.known != search.MISSING)
-    runs, count = len(clues.runs_of(found)), int(found.sum())
+    runs, count = len(runs_of(found)), int(found.sum())
     going_on = (count - runs + 1) / (count + 2)
     excess = np.append(np.abs(segment.y - segment.estimate)[found], first_size)
     smallest = SMALLEST_DAMAGE * np.sqrt(np.median(segment.variance))

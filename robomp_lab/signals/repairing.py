@@ -1,51 +1,27 @@
-"""`repair`: check a recording, mend it a segment at a time, and gather the result."""
+"""`repair`: survey each channel, mend its damage, ask the others, and fill its gaps."""
 
-from dataclasses import dataclass
-from typing import Any
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from robomp_lab.core.aliases import Array, Floats, Indices, Progress
+from robomp_lab.core.aliases import Array, Progress
 from robomp_lab.core.checks import number, whole
 from robomp_lab.core.runtime.blas import one_blas_thread
 from robomp_lab.core.runtime.chunks import map_chunks
-from robomp_lab.core.validation import as_numbers
-from robomp_lab.signals.clues import runs_of
-from robomp_lab.signals.gaps import Gaps
+from robomp_lab.data.files.shared.wording import counted
+from robomp_lab.signals import inputs
+from robomp_lab.signals.channel import Channel, around_gaps, segments
+from robomp_lab.signals.inputs import Given, Settings, as_columns
+from robomp_lab.signals.relatives import neighbours
+from robomp_lab.signals.results import ChannelReport, Repaired
+from robomp_lab.signals.survey import SHORTEST, survey
 
-SHORTEST = 32  # samples: fewer give no model to judge them by
 LONGEST_RUN = 1024
-_SEGMENT = 2**15  # samples that share their odds of damage; it also bounds the memory
 _MARGIN = 1024  # samples of context on either side of a segment
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Repaired:
-    """A recording with its damage mended.
-
-    Attributes
-    ----------
-    signal : ndarray of shape (n,) or (n, channels)
-        In the recording's own type and units. Samples of weight 1 are unchanged, bit for bit.
-    weights : ndarray of float32, the shape of `signal`
-        1 for a sample that was believed, and 0 for one that was damaged or missing.
-    runs : ndarray of int, shape (n_runs, 3)
-        The start, stop and channel of each run that was mended, by channel and then by start.
-        ``signal[start:stop]`` is the run.
-    notices : tuple of str
-        Why the recording or a channel of it came back unchanged, if it could not be judged.
-    """
-
-    signal: Array
-    weights: NDArray[np.float32]
-    runs: Indices
-    notices: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        mended = int((self.runs[:, 1] - self.runs[:, 0]).sum())
-        counts = f"{mended} of {self.signal.size} samples mended, in {len(self.runs)} runs"
-        return f"Repaired({'. '.join([counts, *self.notices])})"
 
 
 def repair(
@@ -54,23 +30,37 @@ def repair(
     mask: ArrayLike | None = None,
     sensitivity: float = 1.0,
     max_run: int = 64,
+    nodata: float | str | Iterable[float | str] | None = None,
+    narrowest: float | None = None,
+    columns: Hashable | Iterable[Hashable] | None = None,
     n_threads: int | None = None,
     progress: Progress | None = None,
 ) -> Repaired:
     """Find the spikes, clicks and dropouts in a recording, and fill them and its gaps.
 
+    A reading is changed only if it is unlike what its channel does elsewhere, does not come back
+    with a period, and is not borne out by another channel. Rain, codes, counters and the parts of
+    a date are left alone.
+
     Parameters
     ----------
-    recording : array_like of shape (n,) or (n, channels)
+    recording : array_like of shape (n,) or (n, channels), DataFrame or Series
         Evenly spaced real samples, in any units and type. NaN, infinity and masked entries are
-        gaps. Each channel is mended on its own.
+        gaps.
     mask : array_like of bool, shape (n,) or that of `recording`, optional
-        True at further samples to fill.
+        True at further samples to fill. Clipped ones are filled at or beyond their rail.
     sensitivity : float
         From 0 to 100. Above 1, smaller spikes are found, with more false alarms; below 1, fewer of
         both. 0 only fills the gaps.
     max_run : int
         The most damaged samples in a row to look for, up to 1024. Gaps may be of any length.
+    nodata : number or str, or several, optional
+        Codes that stand for a missing sample, such as -9999. A DataFrame may have words too.
+    narrowest : float, optional
+        No real peak or dip is narrower than this at half its height, in samples, from 2 to 1024.
+        Those that are narrower are removed, however smooth.
+    columns : label or list of labels, optional
+        Mend only these, even if they do not look like signals. An array's are numbered from 0.
     n_threads : int, optional
         By default, all cores. The result does not depend on it.
     progress : callable, optional
@@ -87,81 +77,139 @@ def repair(
     >>> repair(wave).runs[:, :2].tolist()
     [[100, 101], [300, 308]]
     """
-    given, masks = _checked(recording, mask)
+    codes, words = inputs.codes_and_words(nodata)
+    given = inputs.checked(recording, words)
+    marked = None if mask is None else inputs.checked_mask(mask, given)
+    named = None if columns is None else inputs.chosen(columns, given.names)
     number("sensitivity", sensitivity, 0, 100)
     number("max_run", whole("max_run", max_run, 1), 1, LONGEST_RUN)
-    signal, weights = np.array(given, order="C"), np.ones(given.shape, np.float32)
-    source, target, believed = (_columns(array) for array in (given, signal, weights))
-    n, n_channels = source.shape
-    gaps = [Gaps.of(source[:, c], [part[:, c] for part in masks]) for c in range(n_channels)]
-    judged = [c for c in range(n_channels) if n - gaps[c].count >= SHORTEST]
-    n_segments = max(round(n / _SEGMENT), 1)
+    if narrowest is not None:
+        number("narrowest", narrowest, 2, LONGEST_RUN)
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the share done; got {progress!r}.")
 
-    def work(job: int, _: int) -> Indices:
-        from robomp_lab.signals.mending import mend
+    signal, weights = np.array(given.values, order="C"), np.ones(given.values.shape, np.float32)
+    masks = [] if marked is None else [marked]
+    if isinstance(recording, np.ma.MaskedArray):
+        masks.append(np.ma.getmaskarray(recording))
+    channels = _channels(given, signal, weights, masks, codes)
+    if narrowest and len(channels) == 1:
+        named = {0}
+    plans = []
+    for c, channel in enumerate(channels):
+        # A mask of the recording's own shape asks for those very samples, whatever they hold.
+        asked = marked is not None and marked.ndim == signal.ndim and as_columns(marked)[:, c].any()
+        plans.append(_plan(channel, max_run, None if named is None else c in named, bool(asked)))
 
-        channel, segment = judged[job // n_segments], job % n_segments
-        start, stop = n * segment // n_segments, n * (segment + 1) // n_segments
-        first, last = max(start - _MARGIN, 0), min(stop + _MARGIN, n)
-        values, missing, bridged = gaps[channel].segment(first, last)
-        estimate, damaged = mend(values, missing, bridged, float(sensitivity), int(max_run))
-        found = (damaged | missing | bridged)[start - first : stop - first]
-        places = start + np.flatnonzero(found)
-        target[places, channel] = _in_type(estimate[places - first], signal.dtype)
-        believed[places, channel] = 0
-        runs = runs_of(found) + start
-        return np.column_stack([runs, np.full(len(runs), channel)])
-
+    settings = Settings(float(sensitivity), int(max_run), narrowest)
     with one_blas_thread():
-        jobs = map_chunks(work, len(judged) * n_segments, 1, n_threads=n_threads, progress=progress)
-        runs = _joined(list(jobs))
-    notices = tuple(
-        f"{f'Channel {c}' if given.ndim > 1 else 'The recording'} has {n - gaps[c].count} usable "
-        f"samples, and {SHORTEST} are needed to judge it, so it is unchanged."
-        for c in sorted(set(range(n_channels)) - set(judged))
-    )
-    return Repaired(signal, weights, runs, notices)
+        spared = _mend(channels, plans, settings, n_threads, progress)
+    runs, reports = [np.empty((0, 3), np.intp)], []
+    changes: list[Array] = [np.empty(0)]
+    for c, channel in enumerate(channels):
+        own, moved = channel.mended_runs()
+        runs.append(np.column_stack([own, np.full(len(own), c)]))
+        changes.append(moved)
+        reason = _reason(channel, plans[c], not np.isnan(moved).all(), spared[c], settings)
+        action = "unchanged" if plans[c].fill else "left alone"
+        reports.append(ChannelReport(channel.name, action, reason)._with(own, moved))
+    notices = tuple(_notices(given, channels, plans))
+    found = np.concatenate(runs), notices, tuple(reports), np.concatenate(changes)
+    return Repaired(signal, weights, *found, _table=given.table)
 
 
-def _columns(array: Array) -> Array:
-    return array[:, None] if array.ndim == 1 else array
+class _Plan(NamedTuple):
+    """Whether to `search` a channel and to `fill` its gaps, and the `objection` if not."""
+
+    search: bool
+    fill: bool
+    objection: str
+    usable: int
 
 
-def _checked(recording: Any, mask: Any) -> tuple[Array, list[Array]]:
-    """Return the recording, and its masks in the shape (n, channels)."""
-    masks = [np.ma.getmaskarray(recording)] if np.ma.is_masked(recording) else []
-    given = as_numbers(recording.data if masks else recording, "recording")
-    if given.dtype.kind not in "iuf":
-        hint = " Pass its real and imaginary parts as two channels." * (given.dtype.kind == "c")
-        raise TypeError(f"recording must hold real numbers; got {given.dtype}.{hint}")
-    if given.ndim not in (1, 2):
-        raise ValueError(f"recording must have shape (n,) or (n, channels); got {given.shape}.")
-    if given.ndim == 2 and 0 < len(given) < SHORTEST <= given.shape[1]:
-        raise ValueError(
-            f"recording has shape {given.shape}, which is {len(given)} samples of "
-            f"{given.shape[1]} channels. Time runs down the rows: pass its transpose."
-        )
-    if mask is not None:
-        masks.append(np.asarray(mask))
-        if masks[-1].dtype != bool:
-            raise TypeError(f"mask must hold booleans, True at a gap; got {masks[-1].dtype}.")
-        if masks[-1].shape not in (given.shape, given.shape[:1]):
-            raise ValueError(f"mask must have shape {given.shape}; got {masks[-1].shape}.")
-    return given, [np.broadcast_to(_columns(part), _columns(given).shape) for part in masks]
+def _channels(
+    given: Given, signal: Array, weights: Array, masks: list[Array], nodata: list[float]
+) -> list[Channel]:
+    recorded, signal, weights = (as_columns(array).T for array in (given.values, signal, weights))
+    masks = [np.broadcast_to(as_columns(mask).T, recorded.shape) for mask in masks]
+    return [
+        Channel(name, recorded[c], signal[c], weights[c], dtype, [m[c] for m in masks], nodata)
+        for c, (name, dtype) in enumerate(zip(given.names, given.dtypes, strict=True))
+    ]
 
 
-def _in_type(values: Floats, dtype: np.dtype) -> Floats:
-    limits: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
-    # As a float, the largest 64-bit integer rounds up and out of range.
-    highest = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-    return np.clip(values if dtype.kind == "f" else np.rint(values), limits.min, highest)
+def _plan(channel: Channel, max_run: int, named: bool | None, asked: bool) -> _Plan:
+    """Decide what to do with a channel. `named` is None if the user named no channel at all."""
+    usable, objection, channel.codes = survey(channel, max_run)
+    if named is False:
+        return _Plan(False, False, "was not asked for", usable)
+    if usable < SHORTEST:
+        objection = f"has {usable} usable samples, and {SHORTEST} are needed to judge it"
+        return _Plan(False, False, objection, usable)
+    if named or not objection:
+        return _Plan(True, True, "", usable)
+    return _Plan(False, asked, objection, usable)
 
 
-def _joined(parts: list[Indices]) -> Indices:
-    """Put the segments' runs end to end, making one of those that meet at a seam."""
-    joined: list[Indices] = []
-    for part in filter(len, parts):
-        if joined and (joined[-1][-1, 1:] == part[0, ::2]).all():
-            joined[-1][-1, 1], part = part[0, 1], part[1:]
-        joined += [part] * bool(len(part))
-    return np.concatenate([np.empty((0, 3), np.intp), *joined])
+def _mend(
+    channels: list[Channel],
+    plans: list[_Plan],
+    settings: Settings,
+    n_threads: int | None,
+    progress: Progress | None,
+) -> list[int]:
+    """Run the three stages, and return how many suspected runs each channel kept."""
+    from robomp_lab.signals import stages  # this loads numba
+
+    searches, fills, spared = [], [], [0] * len(channels)
+    for c, (channel, plan) in enumerate(zip(channels, plans, strict=True)):
+        n = len(channel.recorded)
+        if plan.search and (settings.sensitivity or settings.narrowest):
+            searches += [(c, segment) for segment in segments(n, _MARGIN)]
+        if plan.fill and plan.usable < n:
+            fills += [(c, *job) for job in around_gaps(channel.runs(channel.gaps), n)]
+    questions = searches if len(channels) > 1 else []
+    done, total = itertools.count(1), len(searches) + len(questions) + len(fills)
+
+    def run(stage: Callable[..., Any], jobs: list[Any], last: Callable[[int], Any]) -> list[Any]:
+        def work(job: int, _: int) -> Any:
+            c, *arguments = jobs[job]
+            return c, stage(channels[c], *arguments, last(c))
+
+        step = progress and (lambda _: progress(next(done) / total))
+        return list(map_chunks(work, len(jobs), 1, n_threads=n_threads, progress=step))
+
+    others = partial(neighbours, channels)
+    for c, count in run(stages.mend_damage, searches, lambda _: settings):
+        spared[c] += count
+    for c, places in run(stages.find_borne_out, questions, others):
+        channels[c].restore(places)
+        spared[c] += len(places) - np.count_nonzero(np.diff(places) == 1)
+    run(stages.fill_gaps, fills, others)
+    return spared
+
+
+def _reason(channel: Channel, plan: _Plan, changed: bool, spared: int, settings: Settings) -> str:
+    if plan.objection:
+        parts = [f"it {plan.objection}"]
+    elif changed:
+        parts = ["unlike the rest of the recording"]
+    else:
+        parts = ["no damage found" if settings.sensitivity else "damage was not looked for"]
+    if spared:
+        parts.append(f"kept {counted(spared, 'doubtful run')}")
+    return "; ".join([*parts, *_about_codes(channel)])
+
+
+def _about_codes(channel: Channel) -> list[str]:
+    return [f"kept {code:.10g}, which may be a code to give as nodata" for code in channel.codes]
+
+
+def _notices(given: Given, channels: list[Channel], plans: list[_Plan]) -> Iterator[str]:
+    for name in given.passed_over:
+        yield f"Column {name!r} holds no numbers, so it is unchanged."
+    for channel, plan in zip(channels, plans, strict=True):
+        subject = f"Channel {channel.name!r}" if given.values.ndim > 1 else "The recording"
+        if not plan.fill and (plan.usable < SHORTEST or plan.usable < len(channel.recorded)):
+            yield f"{subject} {plan.objection}, so it is unchanged, with any gaps."
+        yield from (f"{subject}: {remark}." for remark in _about_codes(channel))

@@ -16,7 +16,7 @@ from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima.model import ARIMA
 
 import robomp_lab as rl
-from robomp_lab.signals import autoregression, repairing
+from robomp_lab.signals import autoregression, channel, repairing
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 T = np.arange(3000.0)
@@ -117,7 +117,7 @@ def test_each_kind_of_damage_is_found_and_filled(places, values):
 def test_spikes_on_a_flat_line_and_beside_silence():
     y = np.full(200, 20)
     y[[30, 90, 150]] = 120
-    assert (rl.repair(y).signal == 20).all()
+    assert (rl.repair(y, columns=0).signal == 20).all()  # unnamed, it could be error codes
     y = tones() * (T > 50) * np.minimum(T / 500, 1) ** 4
     y[:2] = 5, -4
     assert mended(rl.repair(y)) == [0, 1]
@@ -168,8 +168,8 @@ def test_channels_types_and_masks():
 
 def test_the_two_settings():
     y = tones()
-    y[100::300] += np.geomspace(0.02, 0.5, 10)
-    counts = [len(rl.repair(y, sensitivity=s).runs) for s in (0, 0.3, 1, 10)]
+    y[100::300] += np.geomspace(0.02, 0.5, 10) * [1, 1, -1, 1, -1, -1, 1, -1, 1, -1]
+    counts = [len(rl.repair(y, sensitivity=s).runs) for s in (0, 0.1, 1, 10)]
     assert 0 == counts[0] < counts[1] < counts[2] < counts[3]
     y = tones()
     y[500:600] = 0
@@ -177,7 +177,7 @@ def test_the_two_settings():
 
 
 def test_segments_threads_and_long_gaps(monkeypatch):
-    monkeypatch.setattr(repairing, "_SEGMENT", 2000)
+    monkeypatch.setattr(channel, "SEGMENT", 2000)
     x, seen = tones(12_000) + 5, []
     y = x.copy()
     y[1996:2004], y[4000:9500], y[11_000:] = 0, np.nan, np.nan
@@ -186,7 +186,8 @@ def test_segments_threads_and_long_gaps(monkeypatch):
     assert one.runs[:, :2].tolist() == [[1996, 2004], [4000, 9500], [11_000, 12_000]]
     np.testing.assert_allclose(one.signal[:4020], x[:4020], atol=0.1)
     assert np.abs(one.signal - 5).max() < 2
-    assert seen == pytest.approx(np.arange(1, 7) / 6)
+    assert len(seen) > 6
+    assert seen == pytest.approx(np.arange(1, len(seen) + 1) / len(seen))
     with pytest.raises(ZeroDivisionError):
         rl.repair(y, progress=lambda share: 1 / 0)
 

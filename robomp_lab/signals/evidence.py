@@ -1,0 +1,181 @@
+"""Ask the recording whether what the search suspects is really damage.
+
+The search knows only a few samples either way, so it suspects whatever is abrupt. A run is changed
+only if it is unlike what its channel does elsewhere, it does not come back with a period, and no
+other channel bears it out. Each test takes `runs` of shape (n_runs, 2), and answers for each.
+"""
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.signals.mending import Findings
+from robomp_lab.signals.periods import period_of
+from robomp_lab.signals.relatives import closest, fenced, standardised
+from robomp_lab.signals.runs import (
+    across,
+    flags_of,
+    largest_in,
+    lengths,
+    offsets,
+    runs_of,
+    samples_in,
+)
+
+# How many believed samples may be expected to surprise as much as a run that is changed.
+RARE = 0.03
+RARE_WITH_A_NEW_STEP = 0.5  # if it also steps further than they do
+FAR = 2.0  # times as far as they step, which needs no other evidence
+TAIL = 0.02  # the share of the believed samples that shows how their sizes thin out
+AS_LARGE = 0.8  # of a size: near enough to be a precedent for it
+NEARBY = 32  # samples on either side that show how lively a stretch is
+CALMEST = 0.1  # of the whole segment's liveliness: a flicker at night is not news
+VISITS = 5  # to one level, which make a habit
+PERIODIC = 0.3  # how far a correlation must rise again to show a period
+BY_CHANCE = 0.1  # the share of runs that may seem alike in dense damage
+WITNESSES = 3  # relatives that are asked; more would agree by chance
+ECHO = 1 / 3  # of a departure, which a witness must show
+
+
+def confirmed(x: Floats, findings: Findings, sensitivity: float) -> Array:
+    """Mark the suspected samples of `x` that the channel itself does not account for."""
+    if not len(runs := runs_of(findings.suspected)):
+        return findings.suspected
+    mended = np.where(findings.suspected | np.isnan(x), findings.estimate, x)
+    recorded = standardised(np.where(np.isnan(x), mended, x), like=mended)[0]
+    mended = standardised(mended)[0]
+    real = habitual(runs, recorded, mended) | recurring(runs, recorded, mended)
+    if not len(runs := runs[~real]):
+        return flags_of(runs, len(x))
+    return flags_of(runs[unusual(runs, recorded, findings, sensitivity)], len(x))
+
+
+def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) -> Array:
+    """Say which runs of `x` surprise the model by more than the believed samples could.
+
+    The surprise is measured against the whole segment, and against stretches that are as lively.
+    """
+    believed, surprise = findings.believed, findings.surprise + findings.floor
+    if believed.sum() < 2:
+        return np.zeros(len(runs), bool)
+    steps = np.abs(np.diff(x, prepend=x[0]))
+    measures = surprise, surprise / _liveliness(surprise, believed)
+    # The sample after a run is where it jumps back.
+    *sizes, leap = (largest_in(runs + np.array([0, 1]), part) for part in (*measures, steps))
+    # The second largest, as the largest may be damage that was missed.
+    usual_steps = np.sort(steps[believed])[-2] / min(sensitivity, 1)
+    new_step, far_step = AS_LARGE * leap > usual_steps, leap > FAR * usual_steps
+    clear = np.ones(len(runs), bool)
+    for _ in range(2):
+        overall, locally = (
+            _as_large(size, np.append(measure[believed], size[~clear]))
+            for size, measure in zip(sizes, measures, strict=True)
+        )
+        expected = np.minimum(np.maximum(*overall), np.maximum(*locally))
+        rare = expected < RARE * sensitivity**2
+        clear &= rare | far_step | (new_step & (overall[0] < RARE_WITH_A_NEW_STEP * sensitivity**2))
+        # If most are spared, the search has cut into the channel's own tail, and they are
+        # precedents for the rest.
+        if clear.mean() > 0.5:
+            break
+    # Clear damage vouches for its like: for runs stuck at the same value,
+    middle = x[runs.sum(axis=1) // 2]
+    clear |= np.isin(middle, middle[clear]) & largest_in(runs, np.append(steps[1:] == 0, False))
+    # and for smaller runs, as far as it outweighs them.
+    odds = lengths(runs)[clear].sum() / max(lengths(runs)[~clear].sum(), 1)
+    return clear | (expected < clear.sum() * odds)
+
+
+def _liveliness(surprise: Floats, believed: Array) -> Floats:
+    """Return the root mean square of the believed surprises around each sample, without its own."""
+    around = np.ones(2 * NEARBY + 1)
+    around[NEARBY] = 0
+    squares = believed * surprise**2
+    total, count = (convolve1d(part, around, mode="constant") for part in (squares, 1.0 * believed))
+    return np.sqrt(total / count.clip(1) + CALMEST**2 * squares[believed].mean())
+
+
+def _as_large(sizes: Floats, ordinary: Floats) -> tuple[Floats, Indices]:
+    """Return how many `ordinary` values should be as large, by Hill's estimator, and are."""
+    ordinary = np.sort(ordinary)
+    tail = ordinary[-max(int(TAIL * len(ordinary)), 16) :]
+    heaviness = max(np.log(tail / tail[0]).mean(), 0.01)
+    expected = len(tail) * np.minimum(tail[0] / sizes, 1) ** (1 / heaviness)
+    return expected, len(ordinary) - np.searchsorted(ordinary, AS_LARGE * sizes)
+
+
+def habitual(runs: Indices, x: Floats, estimate: Floats) -> Array:
+    """Say which runs do what their channel keeps doing: visit one other level, or only rise.
+
+    A pump goes on measuring while it is at its level, which a stuck sensor does not.
+    """
+    steps = np.diff(x, prepend=x[0])
+    heights = (x - estimate)[runs.sum(axis=1) // 2]
+    wobble = largest_in(runs + np.array([1, 0]), np.abs(steps))
+    is_visit = (lengths(runs) > 2) & (wobble > 0) & (wobble < ECHO * np.abs(heights))
+    levels = np.sort(heights[is_visit])
+    low, high = np.sort([heights * AS_LARGE, heights / AS_LARGE], axis=0)
+    visits = np.searchsorted(levels, high) - np.searchsorted(levels, low)
+    falls = (steps < 0) & ~np.isin(np.arange(len(x)), runs)
+    in_order = ~largest_in(runs + np.array([0, 1]), steps < 0) & (falls.mean() < 0.01)
+    return in_order | (visits >= max(VISITS, BY_CHANCE * len(runs)))
+
+
+def recurring(runs: Indices, x: Floats, estimate: Floats) -> Array:
+    """Say which runs have their like in three of the four nearest periods, if they have one."""
+    period, rise = period_of(np.sign(x - estimate))
+    alike = np.zeros(len(runs), int)
+    if rise > PERIODIC:
+        own = _shapes(runs, x)
+        excess = _sums(runs, (own - _shapes(runs, estimate)) ** 2)
+        slip = min(period // 4, 2)  # a period is seldom a whole number of samples
+        first = np.clip(-2, -(runs[:, 0] // period), (len(x) - runs[:, 1]) // period - 4)
+        for turns in first + np.arange(5)[:, None]:
+            shifts = turns * period + np.arange(-slip, slip + 1)[:, None]
+            theirs = (_shapes(runs + shift[:, None], x) for shift in shifts)
+            misfit = np.fmin.reduce([_sums(runs, (shape - own) ** 2) for shape in theirs])
+            alike += (misfit < excess / 4) & (turns != 0)
+    return (alike >= 3) & (np.mean(alike >= 3) > BY_CHANCE)
+
+
+def borne_out(runs: Indices, recorded: Floats, mended: Floats) -> Array:
+    """Say which runs of the first channel show in one of its closest relatives too.
+
+    `recorded` and `mended` have shape (channels, n), with NaN in the gaps.
+    """
+    found = np.zeros(len(runs), bool)
+    calm = np.array([fenced(standardised(channel)[0]) for channel in mended])
+
+    def shapes(c: int) -> Floats:
+        z, sides = (standardised(x[c], like=mended[c])[0] for x in (recorded, mended))
+        return _shapes(runs, *(across(x, np.isnan(x)) for x in (z, sides)))
+
+    own = shapes(0)
+    energy = _sums(runs, own**2) + np.finfo(float).tiny
+    for place, correlation in zip(*closest(calm[0], calm[1:], WITNESSES), strict=True):
+        steps = np.abs(np.diff(calm[other := place + 1]))
+        if np.isnan(steps).all():
+            continue
+        share = _sums(runs, shapes(other) * own) / energy
+        # Channels that are hardly related may move either way.
+        share = share * np.sign(correlation) if abs(correlation) > 0.5 else np.abs(share)
+        stands_out = share * np.sqrt(energy / lengths(runs)) > np.nanquantile(steps, 0.95)
+        # The very same readings are a copy or a code, and no second opinion.
+        independent = largest_in(runs, (recorded[other] != recorded[0]) | (recorded[0] == 0))
+        found |= (share > ECHO) & stands_out & independent
+    return found
+
+
+def _shapes(runs: Indices, x: Floats, sides: Floats | None = None) -> Floats:
+    """Return the runs' samples end to end, each less the line between its run's two `sides`."""
+    start, stop = np.repeat(runs, lengths(runs), axis=0).T
+    step = samples_in(runs) - start
+    inside, sides = x.take(start + step, mode="clip"), x if sides is None else sides
+    before, after = sides.take(start - 1, mode="clip"), sides.take(stop, mode="clip")
+    before, after = np.where(start > 0, before, after), np.where(stop < len(x), after, before)
+    line = before + (after - before) * (step + 1) / (stop - start + 1)
+    return np.where((start >= 0) & (stop <= len(x)), inside - line, np.nan)
+
+
+def _sums(runs: Indices, end_to_end: Floats) -> Floats:
+    return np.add.reduceat(end_to_end, offsets(runs))

@@ -1,0 +1,104 @@
+"""Tell from its values whether a channel is a signal at all, before anything is mended.
+
+The model takes a sample to be predictable from its neighbours. Rain, codes, counters and the parts
+of a date are not like that: what stands out in them is the data.
+"""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from robomp_lab.core.aliases import Array, Floats
+from robomp_lab.signals.channel import Channel, segments
+from robomp_lab.signals.runs import lengths, runs_of
+
+SHORTEST = 32  # samples: fewer give no model to judge them by
+FEW_VALUES = 4  # a flag has no more
+MOST_STATES = 32  # nor a list of states
+USUALLY = 0.7  # of a channel's moves; a clock of quarter hours adds 15 at three in four
+RESTING = 1 / 3  # of the samples, at one value
+ABRUPT = 0.25  # of its height: how far an event's typical sample is from its neighbours' mean
+_TIME = re.compile(
+    r"(?i)\W*(t|time|time ?stamp|date|date_?time|year|month|day|hour|minute|second|"
+    r"y{2,4}|mm|dd|hh|ss)s?([ _]?[(\[].*)?"
+)
+
+
+class Survey(NamedTuple):
+    """What a channel is like.
+
+    Attributes
+    ----------
+    usable : int
+        How many samples are not missing.
+    objection : str
+        Why the model does not suit it, if it does not.
+    codes : tuple of float
+        Values that look like codes for no data.
+    """
+
+    usable: int
+    objection: str
+    codes: tuple[float, ...]
+
+
+def survey(channel: Channel, max_run: int) -> Survey:
+    """Look at each segment, and go by those in which most happens."""
+    usable, votes, codes = 0, Counter[str](), set()
+    for segment in segments(len(channel.recorded)):
+        x = channel.readings(segment.own)
+        x = x[~np.isnan(x)]
+        usable += len(x)
+        if len(x) > 2:
+            with np.errstate(over="ignore", invalid="ignore"):  # between the largest floats
+                levels, counts = np.unique(x, return_counts=True)
+                objection = _objection(x, levels, counts, str(channel.name))
+                votes[objection] += int(np.count_nonzero(np.diff(x)))
+                codes |= _codes(x, levels, max_run)
+    is_signal = 2 * votes[""] > votes.total()
+    objection = "" if is_signal else max(filter(None, votes), key=votes.__getitem__, default="")
+    return Survey(usable, objection, tuple(sorted(codes)))
+
+
+def _objection(x: Floats, levels: Floats, counts: Array, name: str) -> str:
+    steps = np.diff(x)
+    moves = steps[steps != 0]
+    if not len(moves):
+        return "never changes"
+    if _TIME.fullmatch(name) and np.mean(steps >= 0) > USUALLY:
+        return "is the time, or a part of it"
+    usual = levels[counts.argmax()]
+    if counts.max() > RESTING * len(x) and _are_events(x - usual):
+        return f"rests at {usual:g} between brief events, as rain and error codes do"
+    still, step = 2 * len(moves) < len(steps), np.median(moves)
+    even = np.mean(np.abs(moves - step) < 0.02 * step) > USUALLY
+    if even or (still and np.mean(moves > 0) > 0.9):
+        return "only counts, as clocks and meters do"
+    # A rounded measurement moves to a neighbouring level, and a state to any.
+    creeps = np.mean(np.abs(moves) < 1.5 * np.diff(levels).min()) > USUALLY
+    if len(levels) <= FEW_VALUES or (len(levels) <= MOST_STATES and still and not creeps):
+        return "jumps between a few values, as flags and states do"
+    return ""
+
+
+def _are_events(height: Floats) -> bool:
+    """Say whether what leaves 0 is too brief to learn from, and too abrupt to interpolate."""
+    durations = lengths(runs_of(height != 0))
+    brief = 2 * durations[durations < SHORTEST].sum() > durations.sum()
+    away = np.flatnonzero(height)
+    bend = np.convolve(height, [-0.5, 1, -0.5], "same")[away] / height[away]
+    return bool(brief and np.median(np.abs(bend)) > ABRUPT)
+
+
+def _codes(x: Floats, levels: Floats, max_run: int) -> set[float]:
+    """Return the extremes that stand apart from the rest, and are too common to be damage."""
+    found = set()
+    for value in levels[[0, -1]].tolist() if len(levels) > FEW_VALUES else ():
+        is_code = x == value
+        if is_code.mean() > RESTING or lengths(runs_of(is_code)).max() > max_run:
+            low, high = np.quantile(x[~is_code], [0.01, 0.99], method="nearest")
+            if max(low - value, value - high) > (high - low) / 2:
+                found.add(value)
+    return found
