@@ -17,7 +17,7 @@ from robomp_lab.data.levels import usual_range
 from robomp_lab.signals import Repaired
 from robomp_lab.widgets.plots.comparison import as_real
 from robomp_lab.workflows.coding import OUTLIER_WEIGHT, Report
-from robomp_lab.workflows.repairing import largest_changes, summary
+from robomp_lab.workflows.repairing import summary
 
 _MOST_SIGNALS, _MOST_TICKS = 4, 40
 _CLOSE_UPS, _OUTLINE = 3, 2000
@@ -70,7 +70,7 @@ def plot_repair(recording: Recording, result: Repaired, suffix: str) -> bytes:
     numeric = times is not None and times.dtype.kind == "f"
     label = "Time" if numeric else "Time (s)" if recording.rate else "Sample"
     # A gap has no size, and comes first.
-    sizes = np.nan_to_num(largest_changes(recording, result), nan=np.inf)
+    sizes = np.nan_to_num(result.changes, nan=np.inf)
 
     def draw(panel: Any, channel: int, start: int, stop: int, **style: Any) -> None:
         versions = {"before": (recording.values, _BEFORE), "after": (result.signal, _AFTER)}

@@ -1,6 +1,7 @@
 """``robomp-lab repair``: mend the spikes, clicks, dropouts and gaps in a recording."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ _EXAMPLES = """
   robomp-lab repair record.flac --out clean.flac --list clicks.csv
   robomp-lab repair log.xlsx --columns voltage,current --sensitivity 0.5 \\
       --out mended.xlsx
+  robomp-lab repair buoy.txt --nodata 99,999,MM --out mended.txt
+  robomp-lab repair spectrum.csv --narrowest 8 --out mended.csv
   robomp-lab repair run.mat --variable trial.emg --max-run 200 --in-place"""
 _READING = ["variable", "orientation", "header_rows", "index_columns", "empty_rows"]
 _TEXT = ["delimiter", "decimal", "encoding"]
@@ -30,7 +33,8 @@ def add_parser(subparsers: Any) -> None:
         usage="FILE --out FILE",
         description="Find the damaged samples of a recording, and fill them and its gaps from "
         "their neighbours. The result is the same kind of file, in which only those samples have "
-        "changed; a note names anything that it cannot keep. An empty cell or NaN is a gap.",
+        "changed. A line for each column says what was done to it, or why it was left alone. An "
+        "empty cell or NaN is a gap.",
         examples=_EXAMPLES,
         listing=False,
     )
@@ -43,8 +47,8 @@ def add_parser(subparsers: Any) -> None:
         "--columns",
         metavar="A,B",
         type=lambda text: text.split(","),
-        help="the columns or channels to mend, by name or by position from 1 (default: all that "
-        "hold a signal)",
+        help="the columns or channels to mend, by name or by position from 1, whatever they "
+        "hold (default: all that hold a signal)",
     )
     add(
         "--sensitivity",
@@ -60,6 +64,19 @@ def add_parser(subparsers: Any) -> None:
         metavar="N",
         help="the most damaged samples in a row to look for (default: 64)",
     )
+    add(
+        "--nodata",
+        action="extend",
+        metavar="A,B",
+        type=lambda text: text.split(","),
+        help="codes or words that stand for a missing sample, as in --nodata=-9999,MM",
+    )
+    add(
+        "--narrowest",
+        type=float,
+        metavar="N",
+        help="no real peak is narrower than N samples at half its height, so remove those that are",
+    )
     add("--list", type=Path, metavar="FILE", help="list what was mended, as .csv, .tsv or .xlsx")
     options.add_running_options(parser)
     options.add_reading_options(parser, "if FILE is ambiguous", _READING + _TEXT)
@@ -69,20 +86,23 @@ def add_parser(subparsers: Any) -> None:
 @options.naming_flags
 def run(args: argparse.Namespace) -> None:
     """Read the recording, mend it, and write it back."""
-    from robomp_lab.workflows.repairing import run_table, summary
+    from robomp_lab.signals import revise
+    from robomp_lab.workflows.repairing import column_lines, run_table, summary
 
     out = _destination(args)
-    recording = options.read(args, read_recording, args.file)
+    recording = options.read(args, partial(read_recording, nodata=args.nodata or ()), args.file)
     with progress_bar("Repairing") as progress:
         result = rl.repair(
             recording.values,
             sensitivity=args.sensitivity,
             max_run=args.max_run,
+            nodata=args.nodata,
+            narrowest=args.narrowest,
+            columns=range(len(recording.names)) if recording.chosen else None,
             n_threads=args.threads,
             progress=progress,
         )
-    for notice in result.notices:
-        options.tell(args, f"note: {notice}")
+    result = revise(recording.values, result, keep=recording.fixed)
     files: dict[Path | None, bytes] = {}
     if args.list:
         files[args.list] = writers.table_bytes(run_table(recording, result), args.list.suffix)
@@ -92,7 +112,8 @@ def run(args: argparse.Namespace) -> None:
         files[args.plot] = plot_repair(recording, result, args.plot.suffix)
     recording.save(result.signal, out)
     options.deliver(files)
-    options.tell(args, summary(result))
+    for line in (*column_lines(recording, result), summary(result)):
+        options.tell(args, line)
 
 
 def _destination(args: argparse.Namespace) -> Path:

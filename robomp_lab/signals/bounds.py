@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from robomp_lab.core.aliases import Array, Floats
-from robomp_lab.signals.runs import runs_of
+from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.signals.runs import runs_of, samples_in
 
+_SUMMIT = 0.99  # the quantile above which a sample may be beside a higher one
 _NEAR = 0.85  # the quantile above which a sample is on its way to the upper rail
 
 
@@ -15,14 +16,20 @@ def within_range(fill: Floats, believed: Floats) -> Floats:
     return np.clip(fill, -_ceiling(-believed), _ceiling(believed))
 
 
-def _ceiling(x: Floats) -> float:
-    """Return the highest sample, unless it is on its way up into a gap. A sign is always kept."""
-    top = float(np.nanmax(x))
-    at = np.flatnonzero(x == top)
-    beside = x[np.clip([at - 1, at + 1], 0, len(x) - 1)]
-    if len(at) > 2 or not np.isnan(beside).any():
-        return top
-    return 0.0 if top <= 0 else np.inf
+def _ceiling(x: Floats) -> Floats:
+    """Return the highest sample, except for gaps that may hide a higher one. A sign is kept."""
+    top, gaps = np.nanmax(x), runs_of(np.isnan(x))
+    ceiling, beside = np.full(len(x), top), _higher_side(gaps, x)
+    if np.count_nonzero(x == top) <= 2:  # else the quantity rests there
+        # If even the highest borders a gap, then whatever went higher is missing.
+        hiding = (beside >= np.nanquantile(x, _SUMMIT, method="lower")) | (top in beside)
+        ceiling[samples_in(gaps[hiding])] = 0.0 if top <= 0 else np.inf
+    return ceiling
+
+
+def _higher_side(runs: Indices, x: Floats) -> Floats:
+    padded = np.pad(x, 1, constant_values=np.nan)
+    return np.fmax(padded[runs[:, 0]], padded[runs[:, 1] + 1])
 
 
 def clipped(readings: Floats, believed: Array) -> Array:
@@ -41,11 +48,9 @@ def clipped(readings: Floats, believed: Array) -> Array:
         x, rest = way * readings, np.where(believed & ~at_rail, way * readings, np.nan)
         if not at_rail.any() or np.isnan(rest).all():
             continue
-        start, stop = runs_of(at_rail).T
-        beside = np.pad(rest, 1, constant_values=np.nan)
-        approach = np.fmax(beside[start], beside[stop + 1])
+        approach = _higher_side(runs := runs_of(at_rail), rest)
         with np.errstate(over="ignore"):
-            ordinary = x[start] - approach <= np.fmax.reduce(np.abs(np.diff(rest)))
+            ordinary = x[runs[:, 0]] - approach <= np.fmax.reduce(np.abs(np.diff(rest)))
         if np.mean(ordinary & (both | (approach >= np.nanquantile(rest, _NEAR)))) > 0.5:
             ways[at_rail] = way
     return ways

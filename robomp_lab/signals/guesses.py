@@ -9,6 +9,7 @@ from robomp_lab.signals.periods import same_phase
 from robomp_lab.signals.runs import across, lengths, runs_of
 
 _CYCLES = 2.0  # over which the weight of another period falls by a factor of e
+_WILD = 5.0  # times what nine residuals in ten stay under: such a sample is not learned from
 _RIDGE = 1e-6  # of an input's energy: copies make the inputs dependent
 
 
@@ -67,9 +68,13 @@ def _predicted(x: Floats, y: Floats, new: Floats, usable: Array) -> Floats:
     The ridge grows with what the rows leave unexplained, as Hoerl and Kennard's does.
     """
     x, y = x[:, ~np.isnan(y)], y[~np.isnan(y)]
-    gram, products = x @ x.T, x @ y
-    energies = np.diag(np.diag(gram) + 1e-12)
-    residual = y - np.linalg.solve(gram + _RIDGE * energies, products) @ x
+    for trimmed in (False, True):
+        gram, products = x @ x.T, x @ y
+        energies = np.diag(np.diag(gram) + 1e-12)
+        residual = y - np.linalg.solve(gram + _RIDGE * energies, products) @ x
+        if not trimmed and len(y):
+            fitting = np.abs(residual) <= _WILD * np.quantile(np.abs(residual), 0.9)
+            x, y = x[:, fitting], y[fitting]
     unexplained = (residual @ residual) / (y @ y + 1e-12)
     gram += (_RIDGE + unexplained * len(x) / (len(y) + 1)) * energies
     keys = (1 << np.arange(len(x), dtype=np.int64)) @ usable

@@ -22,10 +22,11 @@ class Settings(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A copy of the caller's DataFrame or Series, and the positions of its columns of numbers."""
+    """A copy of the DataFrame or Series, its `numeric` columns, and its `words` for gaps."""
 
     given: Any
     numeric: list[int]
+    words: list[str]
 
 
 class Given(NamedTuple):
@@ -123,7 +124,7 @@ def _from_pandas(table: Any, words: list[str]) -> Given:
         dtypes.append(own if own.kind in "iuf" else values.dtype)
     names = [frame.columns[place] for place in columns]
     values = values[:, 0] if table.ndim == 1 else values
-    return Given(values, names, dtypes, Table(table.copy(), list(columns)))
+    return Given(values, names, dtypes, Table(table.copy(), list(columns), words))
 
 
 def checked_mask(mask: Any, given: Given) -> Array:

@@ -130,7 +130,7 @@ class Repaired:
 
         if self._table is None:
             return (pd.Series if self.signal.ndim == 1 else pd.DataFrame)(self.signal, copy=True)
-        given, numeric = self._table
+        given, numeric, _ = self._table
         frame = (given.to_frame() if given.ndim == 1 else given).copy()
         signal, weights = as_columns(self.signal), as_columns(self.weights)
         for c in np.unique(self.runs[:, 2]):

@@ -4,7 +4,6 @@ No job reads what another job of its stage writes, so threads may finish in any 
 """
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -87,20 +86,21 @@ def fill_gaps(channel: Channel, segment: Segment, gaps: Indices, others: Sequenc
     blocks = (gaps - part.start + np.array([stride - 1, 0])) // stride  # those wholly in a gap
     circle = circle_of(x)
     fill = filled(circle.unwrap(x) if circle else x, blocks, np.array(relatives))
-    bound = circle.wrap if circle else partial(within_range, believed=x)
+    wrap = circle.wrap if circle else np.asarray
+    held = fill if circle else within_range(fill, x)
     if stride == 1:
         readings = np.where(np.isnan(x), channel.masked(part), channel.recorded[part])
         way = clipped(readings, ~np.isnan(x) & (channel.weights[part] == 1))
-        rails = np.where(way > 0, np.maximum(fill, readings), np.minimum(fill, readings))
+        beyond = np.where(way > 0, np.maximum(fill, readings), np.minimum(fill, readings))
         at = samples_in(blocks)
-        channel.mend(part.start + at, np.where(way, rails, bound(fill))[at])
+        channel.mend(part.start + at, np.where(way, beyond, wrap(held))[at])
         return
-    fill = across(fill, np.isnan(fill))
+    held = across(held, np.isnan(held))
     centres = part.start + stride * np.arange(len(x)) + (stride - 1) / 2
     for start, stop in gaps.tolist():
         for first in range(start, stop, SEGMENT):
             places = np.arange(first, min(first + SEGMENT, stop))
-            channel.mend(places, bound(np.interp(places, centres, fill)))
+            channel.mend(places, wrap(np.interp(places, centres, held)))
         if not circle:
             _ease(channel, start, stop)
 

@@ -20,6 +20,7 @@ from .plotting.plot import Plot as Plot
 from .plotting.series import Series as Series
 from .recordings.player import Player as Player
 from .recordings.recording_plot import RecordingPlot as RecordingPlot
+from .recordings.repair_review import RepairReview as RepairReview
 from .sweeps.phase_diagram import PhaseDiagram as PhaseDiagram
 from .sweeps.sweep_curves import SweepCurves as SweepCurves
 from .teaching.correlation_plot import CorrelationPlot as CorrelationPlot

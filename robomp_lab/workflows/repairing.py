@@ -1,5 +1,6 @@
 """Tell a user what the repair of a file has mended."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,27 +13,25 @@ from robomp_lab.signals import Repaired
 def summary(result: Repaired) -> str:
     """Say how much was mended, in a sentence without its full stop."""
     total, lengths = counted(result.signal.size, "sample"), result.runs[:, 1] - result.runs[:, 0]
+    left = sum(report.action == "left alone" for report in result.channels)
+    but = f"; left {counted(left, 'channel')} alone" if left else ""
     if not len(lengths):
-        return f"Found nothing to mend in {total}"
+        return f"Found nothing to mend in {total}{but}"
     share = f"{100 * lengths.sum() / result.signal.size:.3g}%"
     runs = f"{counted(len(lengths), 'run')} of at most {counted(lengths.max(), 'sample')}"
-    return f"Mended {lengths.sum():,} of {total} ({share}), in {runs}"
+    return f"Mended {lengths.sum():,} of {total} ({share}), in {runs}{but}"
 
 
-def largest_changes(recording: Recording, result: Repaired) -> np.ndarray:
-    """Return how far each run's samples moved at most, which is NaN for a gap; shape (n_runs,)."""
-    changes = np.full(len(result.runs), np.nan)
-    for number, (start, stop, channel) in enumerate(result.runs):
-        old = recording.values[start:stop, channel].astype(float)
-        if (known := np.isfinite(old)).any():
-            changes[number] = np.abs(result.signal[start:stop, channel] - old)[known].max()
-    return changes
+def column_lines(recording: Recording, result: Repaired) -> list[str]:
+    """Say of each channel what changed and by how much, or why it was left."""
+    reports = zip(result.channels, recording.names, strict=True)
+    return [str(replace(report, name=name)) for report, name in reports]
 
 
 def run_table(recording: Recording, result: Repaired) -> dict[str, Any]:
     """Return a row for each mended run, with its times if the file has a time column or a rate."""
     first, stop, channel = result.runs.T
-    changes, times = largest_changes(recording, result), {}
+    changes, times = result.changes, {}
     if recording.times is not None:
         times = {"first_time": recording.times[first], "last_time": recording.times[stop - 1]}
     elif recording.rate:

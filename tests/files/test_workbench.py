@@ -114,6 +114,24 @@ def test_a_recording_is_repaired_and_comes_back_as_its_own_file(bench, tmp_path,
     assert own_files(bench)["log-mended.csv"] == bench.slots["recording"].drop.value.data
 
 
+def test_the_download_and_the_script_follow_the_review(bench, tmp_path, monkeypatch):
+    wave = np.sin(np.arange(400) / 9).round(3) + np.bincount([70, 250], [3, 2], 400)
+    bench.set(data="recording")
+    bench.slots["recording"].drop.load("log.csv", pd.Series(wave, name="a").to_csv().encode())
+    review = bench.benches["recording"].review
+    review.keep_run(1)
+    review.mark(10, 14)
+    bench.set(sensitivity=2)
+    assert table(bench, "list-of-runs.csv").first_sample.tolist() == [10, 70]
+    assert table(bench, "log-mended.csv").a[250] == wave[250]
+    check_script(bench, tmp_path, monkeypatch)
+    assert (tmp_path / "log-mended.csv").read_bytes() == own_files(bench)["log-mended.csv"]
+    bench.slots["recording"].drop.load(
+        "other.csv", pd.Series(wave[:300], name="a").to_csv().encode()
+    )
+    assert table(bench, "list-of-runs.csv").first_sample.tolist() == [70, 250]
+
+
 def test_sound_that_is_dropped_on_the_signals_goes_to_the_repair(bench):
     bench.slots["signal"].drop.load("mine.wav", example_file("clicks.wav").data)
     assert (bench.state.data, bench.slots["signal"].drop.value) == ("recording", None)

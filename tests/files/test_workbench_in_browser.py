@@ -18,6 +18,7 @@ from robomp_lab.data.dictionaries import gaussian
 from robomp_lab.data.photos import load_photo
 from robomp_lab.imaging import psnr
 from robomp_lab.server.config import MAX_MESSAGE_BYTES
+from tests.support.loggers import calendar, rain, sunlight, thermometer
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -61,8 +62,8 @@ def test_a_long_recording_from_upload_to_download(open_voila, tmp_path, monkeypa
     tab.screenshot("workbench-recording")
     upload(tab, "Recording", "take.flac")
     says(tab, "Mended 3 of 1,000,000 samples")
-    tab.page.get_by_role("button", name="Next run").click()
-    says(tab, "Run 1 of 3: 1 sample at sample 100,000")
+    tab.page.get_by_role("button", name="Next change").click()
+    says(tab, "Change 1 of 3, in sound: 1 sample at sample")
     (after := tab.page.get_by_role("button", name="After")).click()
     expect(after).to_have_class(re.compile("mod-primary"))
     tab.screenshot("workbench-recording-run")
@@ -81,6 +82,34 @@ def test_a_long_recording_from_upload_to_download(open_voila, tmp_path, monkeypa
     tab.settle()
     assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
     tab.screenshot("workbench-recording-phone")
+
+
+def test_a_log_s_download_follows_the_review(open_voila, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log = calendar().assign(air=thermometer().round(2), sun=sunlight(days=7)[:600], rain=rain())
+    log.loc[[100, 400], "air"] += [30, 12]
+    log.loc[200:260, "sun"] = -9999
+    log.to_csv("log.csv", index=False)
+
+    tab = open_voila("workbench")
+    upload(tab, "Recording", "log.csv")
+    says(tab, "rain: left alone (it rests at 0")
+    tab.page.get_by_label("No-data codes").fill("-9999")
+    tab.page.keyboard.press("Enter")
+    says(tab, "sun: filled 61 missing samples")
+    tab.page.get_by_role("button", name="Download").click()
+    offer = tab.page.get_by_role("link", name="log-mended.csv")
+    expect(offer).to_be_visible()
+    tab.page.get_by_role("radio", name="air:").check()
+    for name in ("Next change", "Next change", "Keep original"):
+        tab.page.get_by_role("button", name=name).click()
+    says(tab, "The original is kept.")
+    expect(offer).to_be_hidden()
+    tab.screenshot("workbench-review", whole=True)
+    results = download_everything(tab, tmp_path)
+    assert results["runs"].tolist() == [[100, 101, 0], [200, 261, 1]]
+    mended = pd.read_csv("log-mended.csv")
+    assert (mended != log).sum().to_dict() == dict.fromkeys(log, 0) | {"air": 1, "sun": 61}
 
 
 def test_signals_from_upload_to_download(open_voila, tmp_path, monkeypatch):

@@ -208,6 +208,10 @@ class Dashboard(View):
         own = self.downloads(self.__shown_state(), self.result) if shown else {}
         return gather_files(own, self.__main, progress)
 
+    def _withdraw_downloads(self) -> None:
+        """Say that the result has been edited, so that files on offer are out of date."""
+        self.__drawer.invalidate()
+
     # The frame. Its private names are mangled, so that a subclass cannot collide with them.
 
     def __lay_out(self, sidebar: Sequence[ipw.Widget], main: Sequence[ipw.Widget]) -> list[Any]:

@@ -37,20 +37,22 @@ class Mended(NamedTuple):
 def spoil(original: np.ndarray, kind: str, count: int, width: int, seed: int) -> np.ndarray:
     """Return a copy with `count` faults of `width` samples, spread so that none overlap."""
     rng, spoiled = np.random.default_rng(seed), original.copy()
-    known = original[np.isfinite(original)]
-    middle = np.median(known) if known.size else 0
-    height = abs(known - middle).max(initial=0)
     room = len(original) // max(count, 1)
-    for part in range(count if room >= width else 0):
-        start = part * room + int(rng.uniform(0.1, 0.9) * (room - width))
-        sign, sizes = rng.choice([-1, 1]), height * rng.uniform(0.5, 1, (width, 1))
-        fault = spoiled[start : start + width]
-        if kind == "dropouts":
-            fault[:] = 0
-        elif kind == "bumps":
-            fault += sign * sizes[0] * np.hanning(width + 2)[1:-1, None]
-        else:
-            fault += sign * sizes * (-1) ** np.arange(width)[:, None]
+    # Each channel gets its own faults, since what shows on several at once is taken to be real.
+    for channel in spoiled.T:
+        known = channel[np.isfinite(channel)]
+        middle = np.median(known) if known.size else 0
+        height = abs(known - middle).max(initial=0)
+        for part in range(count if room >= width else 0):
+            start = part * room + int(rng.uniform(0.1, 0.9) * (room - width))
+            sign, sizes = rng.choice([-1, 1]), height * rng.uniform(0.5, 1, width)
+            fault = channel[start : start + width]
+            if kind == "dropouts":
+                fault[:] = 0
+            elif kind == "bumps":
+                fault += sign * sizes[0] * np.hanning(width + 2)[1:-1]
+            else:
+                fault += sign * sizes * (-1) ** np.arange(width)
     return spoiled
 
 

@@ -7,8 +7,11 @@ import os
 import re
 import secrets
 import shutil
+import signal
+import sys
+import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,8 +39,11 @@ def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) ->
             raise ValueError(f"the output {output} is a folder; name a file")
         if not path.parent.is_dir():
             raise ValueError(f"the folder of the output {output} does not exist")
-        if not os.access(path if path.exists() else path.parent, os.W_OK):
+        if path.exists() and not os.access(path, os.W_OK):
             raise PermissionError(f"there is no permission to write {output}")
+        # A file is replaced by a new one from beside it, but a device is written directly.
+        if (path.is_file() or not path.exists()) and not os.access(path.parent, os.W_OK):
+            raise PermissionError(f"there is no permission to write in the folder of {output}")
         if path in seen:
             raise ValueError(f"two outputs are both called {output}; give each its own name")
         seen.add(path)
@@ -62,15 +68,36 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
         return
     target = target.resolve()
     temporary = target.with_name(f".{secrets.token_hex(6)}.partial{Path(path).suffix}")
+    with _unwinding_when_terminated():
+        try:
+            yield temporary
+            with temporary.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        except OSError as error:
+            if str(error.filename) == str(temporary):
+                error.filename = os.fspath(path)
+            raise
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+@contextmanager
+def _unwinding_when_terminated() -> Iterator[None]:
+    """Let `finally` run on a signal that would end the process at once, and then end it."""
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    fatal = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
     try:
-        yield temporary
-        with temporary.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
+        yield
     finally:
-        temporary.unlink(missing_ok=True)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def write_bytes(path: StrPath, data: bytes) -> None:

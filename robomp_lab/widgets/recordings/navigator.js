@@ -165,7 +165,18 @@ function render({ model, el }) {
     return (to) => show(origin + (from - to) * span);
   };
   if (scribbles) onDrag(sheet, scribble, dab);
-  else onDrag(sheet, pan);
+  else {
+    /** @type {(from: number) => (to: number) => void} */
+    const select = (from) => (to) => model.get("selecting") && model.send({ select: [from, to] });
+    onDrag(
+      sheet,
+      (from) => (model.get("selecting") ? select(from) : pan(from)),
+      (at) => select(at)(at),
+    );
+    model.on("change:selecting", () => {
+      sheet.style.cursor = model.get("selecting") ? "crosshair" : "";
+    });
+  }
   onDrag(
     overview,
     (from) => {

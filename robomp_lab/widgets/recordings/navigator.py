@@ -20,6 +20,8 @@ class Navigator(anywidget.AnyWidget):
     box = Dict().tag(sync=True)
     #: Whether the sheet sends the places that it is pressed at, instead of moving the window.
     scribble = Bool().tag(sync=True)
+    #: Whether it sends the two ends of a drag instead.
+    selecting = Bool().tag(sync=True)
     length = Int(0).tag(sync=True)
     shortest = Int(SHORTEST).tag(sync=True)
     window: "List[int]" = List([0, 1]).tag(sync=True)

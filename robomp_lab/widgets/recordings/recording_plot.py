@@ -91,23 +91,23 @@ class RecordingPlot(Plot):
         self._show_options, self._scribble = {"rate": rate}, scribble
         self._navigator = Navigator(box=plot_area(self), scribble=scribble)
         self._navigator.add_class("robomp-navigator")
-        self._navigator.on_msg(lambda _, message, __: self._scribbled(*message["scribble"]))
+        self._navigator.on_msg(lambda _, message, __: self._heard(message))
         self._navigator.observe(lambda change: self.set_trait("window", change.new), "window")
         self._picker = ipw.Dropdown(description="Channel")
         self._picker.observe(self._picked, "index")
         self._status = html("", "robomp-note")
         self._steps = [button("Previous run", self.previous_run), button("Next run", self.next_run)]
-        zooms = [
+        self._zooms = [
             button("", lambda: self.zoom(2), icon="search-plus", tip="Zoom in"),
             button("", lambda: self.zoom(0.5), icon="search-minus", tip="Zoom out"),
             button("Show all", self.show_all),
         ]
         if scribble:
-            zooms.insert(0, button("Clear clicks", self.clear_clicks))
+            self._zooms.insert(0, button("Clear clicks", self.clear_clicks))
         for control in (self._picker, *self._steps):
             set_visible(control, False)
-        tools = line(*zooms, *self._steps, self._picker, self._status, wrap=True)
-        self.children: tuple[Any, ...] = (*self.children, self._navigator, tools)
+        self._tools = line(*self._zooms, *self._steps, self._picker, self._status, wrap=True)
+        self.children: tuple[Any, ...] = (*self.children, self._navigator, self._tools)
         self.add_class("robomp-recording")
         if before is not None:
             self.show(before, after, runs, rate)
@@ -199,11 +199,11 @@ class RecordingPlot(Plot):
     def _check_clicks(self, proposal: Any) -> Clicks:
         return Clicks(proposal.value)
 
-    def _scribbled(self, across: float, down: float) -> None:
-        """Pull the sample under the pointer to it; both are shares of the plot's area."""
+    def _heard(self, message: dict[str, Any]) -> None:
+        """Pull the sample under a scribble to it; its place is in shares of the plot's area."""
         if not self._versions:
             return
-        start, stop = self.window
+        (start, stop), (across, down) = self.window, message["scribble"]
         sample = int(np.clip(start + across * (stop - start), start, stop - 1))
         low, high = self.scales["y"].min, self.scales["y"].max
         size = (
@@ -243,11 +243,16 @@ class RecordingPlot(Plot):
     def _visit(self, place: Any) -> None:
         if len(self._runs):
             self._run = int(place) % len(self._runs)
-            start, stop = self._runs[self._run].tolist()
-            old = self.window
-            self._centre(start, stop, max(min(old[1] - old[0], _RUN_CONTEXT), 3 * (stop - start)))
-            if self.window == old:
-                self._redraw()
+            self._zoom_to(*self._runs[self._run].tolist())
+
+    def _zoom_to(self, start: int, stop: int) -> None:
+        old = self.window
+        self._centre(start, stop, max(min(old[1] - old[0], _RUN_CONTEXT), 3 * (stop - start)))
+        if self.window == old:
+            self._redraw()
+
+    def _visited(self) -> np.ndarray:
+        return self._runs[:0] if self._run is None else self._runs[[self._run]]
 
     def _outlines(self, window: samples.Window) -> tuple[dict[str, samples.Outline], axes.Limits]:
         """Return what to draw of each version, and the vertical limits that suit them."""
@@ -298,12 +303,11 @@ class RecordingPlot(Plot):
         for name, (at, values, _) in lines.items():
             curves += _curve(at / rate, values, *looks[name], stop - start <= _MOST_MARKERS)
         mended = samples.covered(self._runs, self.window, _COLUMNS)
-        visited = mended[:0] if self._run is None else self._runs[[self._run]]
         floor = low - 0.04 * (high - low)  # a strip of their own, where no signal covers the runs
         marks = [
             _bands(lines["before"].gaps, rate, (low, high), "gap", MUTED, 0.4),
             _bands(mended, rate, (floor, low), "mended", _DAMAGE, 1.0),
-            _bands(visited, rate, (low, high), "", _DAMAGE, 0.2),
+            _bands(self._visited(), rate, (low, high), "", _DAMAGE, 0.2),
         ]
         across = (start - 0.5) / rate, (stop - 0.5) / rate
         self.draw(

@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from robomp_lab.core.compiled.jit import disabled
 from robomp_lab.core.constants import LANES
 
 
@@ -45,6 +46,9 @@ def _advance(context: Any, builder: Any, signature: Any, args: Any, result: Any)
 
 
 def _counting(step: int) -> Any:
+    if disabled():
+        return lambda low, high: range(low, high, step) if step > 0 else range(low, high)[::step]
+
     def loop(_: Any, low: Any, high: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             low, high = args

@@ -8,6 +8,7 @@ import numpy as np
 import robomp_lab as rl
 from robomp_lab.dashboards.frame.computing import unwatched
 from robomp_lab.data.files import Recording
+from robomp_lab.signals import revise
 
 
 class Mending(NamedTuple):
@@ -19,12 +20,32 @@ class Mending(NamedTuple):
 
 
 def run(
-    recording: Recording, sensitivity: float, max_run: int, out: str, progress: Callable = unwatched
+    recording: Recording,
+    sensitivity: float,
+    max_run: int,
+    codes: tuple[str, ...],
+    narrowest: int,
+    out: str,
+    progress: Callable = unwatched,
 ) -> Mending:
     """Find the damage in every channel, and fill it and the gaps."""
-    values = recording.values
-    repaired = rl.repair(values, sensitivity=sensitivity, max_run=max_run, progress=progress)
-    return Mending(recording, repaired, out)
+    repaired = rl.repair(
+        recording.values,
+        sensitivity=sensitivity,
+        max_run=max_run,
+        nodata=codes,
+        narrowest=narrowest or None,
+        columns=range(len(recording.names)) if recording.chosen else None,
+        progress=progress,
+    )
+    return Mending(recording, revise(recording.values, repaired, keep=recording.fixed), out)
+
+
+def review(mending: Mending, keep: tuple, mend: tuple) -> Mending:
+    """Apply the choices that were made on the page."""
+    recording, repaired, out = mending
+    chosen = revise(recording.values, repaired, keep=keep, mend=mend)
+    return Mending(recording, revise(recording.values, chosen, keep=recording.fixed), out)
 
 
 def numbers(result: Mending) -> dict[str, np.ndarray]:

@@ -31,10 +31,9 @@ _KINDS = {
 
 
 class Work(NamedTuple):
-    """A bench's result, with the script that repeats it and the files that it came from."""
+    """A bench's result, with the files that it came from."""
 
     result: Any
-    script: str
     files: Files
 
 
@@ -63,7 +62,7 @@ class Workbench(Dashboard):
     def __init__(self, *, link: str | None = None, start: str = "signal") -> None:
         self.kind = ipw.ToggleButtons(options=[(label, key) for key, label in _KINDS.items()])
         self.benches: dict[str, Bench] = {
-            "recording": RecordingBench(self.run),
+            "recording": RecordingBench(self.run, self._withdraw_downloads),
             "signal": SignalBench(self.run, self.repair_signals),
             "image": ImageBench(self.run),
             "labelled": LabelledBench(self.run),
@@ -97,7 +96,7 @@ class Workbench(Dashboard):
             turns=partial(budget.turns, progress=progress),
             progress=budget.watched("The repair", partial(progress, note="Repairing")),
         )
-        return Work(result, self.script(state), files)
+        return Work(result, files)
 
     def show(self, state: State, result: Work) -> None:
         """Say what was read, and draw what the methods made of it."""
@@ -105,19 +104,19 @@ class Workbench(Dashboard):
 
     def script(self, state: State) -> str:
         """Return a script that reads the same files, by name, from the folder it is run in."""
-        bench = self.benches[state.data]
-        script = write_script(bench.model, bench.call(state, bench.files()), state)
-        return f"# Run this in the folder that holds your files.\n{script}"
+        return self._script_for(state, self.benches[state.data].files())
 
     def numbers(self, state: State, result: Work) -> Mapping[str, Any]:
         """Return the mended recording, or each method's coefficients, image or predictions."""
-        return self.benches[state.data].model.numbers(result.result)
+        bench = self.benches[state.data]
+        return bench.model.numbers(bench.final(result.result))
 
     def downloads(self, state: State, result: Work) -> Mapping[str, Any]:
         """Return each method's results, any example files, and the script that repeats them."""
-        own = self.benches[state.data].downloads(state, result.result)
+        bench = self.benches[state.data]
+        own = bench.downloads(state, bench.final(result.result))
         examples = {c.file.name: c.file.data for c in result.files.values() if c and c.example}
-        return {**own, **examples, "repeat.py": result.script}
+        return {**own, **examples, "repeat.py": self._script_for(state, result.files)}
 
     def repair_signals(self) -> None:
         """Take the file of signals for a recording, and repair it."""
@@ -129,6 +128,11 @@ class Workbench(Dashboard):
         if self.comm is not None:
             self._stage.children = [bench.main for bench in self.benches.values()]
         super().close()
+
+    def _script_for(self, state: State, files: Files) -> str:
+        bench = self.benches[state.data]
+        script = write_script(bench.model, bench.repeated(bench.call(state, files)), state)
+        return f"# Run this in the folder that holds your files.\n{script}"
 
     def _show_kind(self, _: Any = None) -> None:
         for kind, bench in self.benches.items():

@@ -54,6 +54,14 @@ class Bench:
         """Draw a result."""
         raise NotImplementedError
 
+    def final(self, result: Any) -> Any:
+        """Return a result with whatever the user has since decided about it."""
+        return result
+
+    def repeated(self, call: Call) -> Call:
+        """Return the call that leads to the `final` result."""
+        return call
+
     def downloads(self, state: State, result: Any) -> Mapping[str, Any]:
         """Return the result's files."""
         raise NotImplementedError
@@ -70,9 +78,12 @@ def reading_card(facts: Mapping[str, tuple[Chosen | None, str]], notices: Iterab
         name = "" if chosen is None else chosen.file.name + " (an example)" * chosen.example + ": "
         lines.append(f"<div><b>{escape(role)}</b> {escape(name + text)}.</div>")
     texts = [notice.text for notice in notices]
-    if len(texts) > _MOST_NOTICES:
-        texts[_MOST_NOTICES - 1 :] = [f"There are {len(texts) - _MOST_NOTICES + 1} more notices"]
-    lines += [f'<div class="robomp-notice">{escape(text)}.</div>' for text in texts]
+    notes = [f'<div class="robomp-notice">{escape(text)}.</div>' for text in texts]
+    if len(notes) > _MOST_NOTICES:
+        rest = notes[_MOST_NOTICES - 1 :]
+        folded = f"<summary>There are {len(rest)} more notices.</summary>{''.join(rest)}"
+        notes[_MOST_NOTICES - 1 :] = [f"<details>{folded}</details>"]
+    lines += notes
     return f'<div class="robomp-caption"><b>What was read</b></div>{"".join(lines)}'
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from html import escape
 from pathlib import PurePosixPath
+from typing import Any
 
 import ipywidgets as ipw
 
@@ -12,9 +13,10 @@ from robomp_lab.dashboards.workbench.model import recording as model
 from robomp_lab.dashboards.workbench.model.recording import Mending
 from robomp_lab.dashboards.workbench.view.bench import Bench, Files, reading_card
 from robomp_lab.dashboards.workbench.view.slot import Slot
-from robomp_lab.data.files import Notice, read_recording
+from robomp_lab.data.files import read_recording
 from robomp_lab.data.files.shared.wording import counted, listed
 from robomp_lab.data.files.writers import table_bytes
+from robomp_lab.signals import revise
 from robomp_lab.widgets.base.view import html
 from robomp_lab.workflows.repairing import run_table, summary
 
@@ -24,7 +26,7 @@ class RecordingBench(Bench):
 
     model, heading = model, "Repair"
 
-    def __init__(self, changed: Callable[[], None]) -> None:
+    def __init__(self, changed: Callable[[], None], reviewed: Callable[[], None]) -> None:
         hint = "Choose or drop WAV, FLAC or a table"
         self.slots = {"recording": Slot("Recording", hint, changed, "clicks.wav")}
         self.sensitivity = ipw.FloatSlider(
@@ -42,42 +44,74 @@ class RecordingBench(Bench):
             value=64,
             tooltip="The most damaged samples in a row to look for",
         )
-        self.settings = {"sensitivity": self.sensitivity, "max_run": self.max_run}
+        self.codes = ipw.Text(
+            description="No-data codes",
+            placeholder="such as -9999, MM",
+            continuous_update=False,
+            tooltip="Numbers or words that stand for a missing sample",
+        )
+        self.narrowest = ipw.BoundedIntText(
+            0,
+            max=1024,
+            description="Narrowest peak",
+            tooltip="In samples at half its height; narrower ones are removed. 0 leaves this off",
+        )
+        self.settings = {
+            "sensitivity": self.sensitivity,
+            "max_run": self.max_run,
+            "codes": self.codes,
+            "narrowest": self.narrowest,
+        }
         self.verdict = html("", "robomp-reading")
-        self.plot, self.player = rw.RecordingPlot(title="Before and after", height=270), rw.Player()
+        self.review, self.player = rw.RepairReview(height=250), rw.Player()
+        self.plot, self._reviewed = self.review.plot, reviewed
+        self.review.observe(self._follow_review, "value")
         for trait in ("window", "channel"):
             ipw.dlink((self.plot, trait), (self.player, trait))
-        super().__init__([], [*self.settings.values()], [self.plot, self.player], self.verdict)
+        super().__init__([], [*self.settings.values()], [self.review, self.player], self.verdict)
 
     def call(self, state: State, files: Files) -> Call:
         """Repair the recording, and name the result after it."""
-        recording = self._reading(files, "recording", read_recording)
+        codes = tuple(filter(None, map(str.strip, state.codes.split(","))))
+        words = {"nodata": codes} if codes else {}
+        recording = self._reading(files, "recording", read_recording, **words)
         name = PurePosixPath(recording.file.name if recording else "")
-        return Call(model.run, state, recording=recording, out=f"{name.stem}-mended{name.suffix}")
+        out = f"{name.stem}-mended{name.suffix}"
+        return Call(model.run, state, recording=recording, codes=codes, out=out)
+
+    def repeated(self, call: Call) -> Call:
+        """Follow the repair with the choices of the review, if there are any."""
+        keep, mend = self.review.kept, self.review.marked
+        return Call(model.review, mending=call, keep=keep, mend=mend) if keep or mend else call
 
     def show(self, state: State, result: Mending, files: Files) -> None:
-        """Draw the recording before and after, and offer both to the ear."""
-        recording, repaired, _ = result
-        before, after, names, rate = (
-            recording.values,
-            repaired.signal,
-            recording.names,
-            recording.rate,
-        )
+        """Say what was read, and offer the repair for review."""
+        recording, self._shown = result.recording, result
+        names, rate = recording.names, recording.rate
         self.slots["recording"].offer(recording.notices)
-        told = counted(len(before), "sample") + (f" at {rate:,g} Hz" if rate else "")
+        told = counted(len(recording.values), "sample") + (f" at {rate:,g} Hz" if rate else "")
         told += f", in {counted(len(names), 'channel')} ({listed(names, most=4)})"
-        notices = [*(Notice(text.rstrip(".")) for text in repaired.notices), *recording.notices]
-        self.reading.value = reading_card({"Recording": (files["recording"], told)}, notices)
-        self.verdict.value = (
-            f"<b>{escape(summary(repaired))}.</b> Every other sample is unchanged. "
-            "The mended file and the list of runs are under “Download”."
-        )
-        self.plot.show(before, after, repaired.runs, rate, names=names)
-        self.player.show({"Before": before, "After": after}, rate)
+        facts = {"Recording": (files["recording"], told)}
+        self.reading.value = reading_card(facts, recording.notices)
+        self.review.show(recording.values, result.repaired, rate, names=names)
+
+    def final(self, result: Mending) -> Mending:
+        """Return the result as reviewed, but for the cells that the file cannot change."""
+        recording = result.recording
+        repaired = revise(recording.values, self.review.reviewed, keep=recording.fixed)
+        return result._replace(repaired=repaired)
 
     def downloads(self, state: State, result: Mending) -> dict[str, bytes]:
         """Return the same file with its damage mended, and the list of what was."""
         recording, repaired, out = result
         runs = table_bytes(run_table(recording, repaired))
         return {out: recording.to_bytes(repaired.signal), "list-of-runs.csv": runs}
+
+    def _follow_review(self, _: Any) -> None:
+        recording, repaired, _ = self.final(self._shown)
+        self.verdict.value = (
+            f"<b>{escape(summary(repaired))}.</b> Every other sample is unchanged. "
+            "The mended file and the list of runs are under “Download”, and follow your choices."
+        )
+        self.player.show({"Before": recording.values, "After": repaired.signal}, recording.rate)
+        self._reviewed()

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
@@ -9,31 +10,45 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from robomp_lab.data.files.reader import has_axis, select, signal_table
-from robomp_lab.data.files.recordings import stored, text, workbook
+from robomp_lab.data.files.recordings import stored, structure, text, workbook
 from robomp_lab.data.files.recordings.recording import Cells, Recording
 from robomp_lab.data.files.recordings.sound import read_sound
-from robomp_lab.data.files.recordings.times import Clock, beside, is_clock
+from robomp_lab.data.files.recordings.times import Clock, beside, calendar, is_clock
 from robomp_lab.data.files.shared.limits import Refused
-from robomp_lab.data.files.shared.source import Notice, OpenFile, Source, Upload, opened
+from robomp_lab.data.files.shared.source import (
+    NeedsOption,
+    Notice,
+    OpenFile,
+    Source,
+    Upload,
+    opened,
+)
 from robomp_lab.data.files.shared.wording import counted, listed
+from robomp_lab.data.files.tables.grid import Grid
 from robomp_lab.data.files.tables.layout import is_count
 from robomp_lab.data.files.tables.options import ReadOptions
 from robomp_lab.data.files.tables.reading import read_table
-from robomp_lab.data.files.tables.table import Table, compact, noted, take
+from robomp_lab.data.files.tables.table import Table, noted, take
 
 # A column that is empty for longer than this at an end began late or stopped early.
 _LONGEST_END_GAP = 64
 _MOST_CHANNELS = 1024
+_SHORTEST = 32  # samples, as `repair` needs
 _SET_ASIDE = re.compile(r"(numbers the rows and is not data|was skipped|(was|were) left out)$")
 
 
-def read_recording(source: Source, **options: Any) -> Recording:
+def read_recording(
+    source: Source, *, nodata: float | str | Iterable[float | str] = (), **options: Any
+) -> Recording:
     """Read a recording from WAV, FLAC, text, a workbook, or a NumPy or MATLAB file.
 
     Parameters
     ----------
     source : path or Upload
-        The file. In a table, time runs along the longer side unless `orientation` says otherwise.
+        The file. In a table, a time column or a header says which way time runs, and else it runs
+        along the longer side.
+    nodata : str, or several
+        Words that stand for a missing sample, such as "MM". Numbers are for `repair` to take.
     **options
         What settles an ambiguous file; see `ReadOptions`. `columns` chooses the channels. By
         default they are all that hold a signal, and not the time, flags or formulas.
@@ -43,32 +58,58 @@ def read_recording(source: Source, **options: Any) -> Recording:
     Recording
     """
     settings = ReadOptions(**options)
+    items = nodata if isinstance(nodata, Iterable) and not isinstance(nodata, str) else [nodata]
+    words = {w.strip() for item in items if isinstance(item, str) for w in item.split(",")}
     with opened(source) as file:
         if isinstance(file.stream, io.BytesIO) and not isinstance(source, Upload):
             source = Upload(file.name, file.head())  # a pipe cannot be read twice
-        return (read_sound if file.kind() == "sound" else _read_table)(source, file, settings)
+        if file.kind() == "sound":
+            recording = read_sound(source, file, settings)
+        else:
+            recording = _from_table(source, file, _table(file, settings, words), settings)
+    return replace(recording, chosen=settings.columns is not None)
 
 
-def _read_table(source: Source, file: OpenFile, settings: ReadOptions) -> Recording:
-    table = read_table(file, settings, lambda shape: len(shape) < 3 or 1 in shape)
-    dtype = table.values.dtype
-    if dtype.kind not in "iuf":
+def _table(file: OpenFile, settings: ReadOptions, words: set[str]) -> Table:
+    def prepare(grid: Grid) -> Grid:
+        return structure.without_half_line(structure.with_gaps_for(words, grid))
+
+    try:
+        table = read_table(file, settings, lambda s: len(s) < 3 or 1 in s, prepare=prepare)
+    except Refused as error:
+        in_first_row = isinstance(error, NeedsOption) and error.choices == ("1",)
+        if not error.word or any(map(str.isdigit, error.word)) or in_first_row:
+            raise
+        cause = f"{error}. If it stands for a missing value, it can be filled"
+        raise NeedsOption(cause, "nodata", [",".join([*sorted(words), error.word])]) from None
+    if (dtype := table.values.dtype).kind not in "iuf":
         raise Refused(f"{table.name} holds {dtype} values, and a recording needs real numbers")
+    return table
+
+
+def _from_table(source: Source, file: OpenFile, table: Table, settings: ReadOptions) -> Recording:
+    dtype = table.values.dtype
     if settings.orientation is None:
-        shape = compact(table).values.shape
-        # An array of other than two axes is taken without those of length 1.
-        rows, columns, *_ = shape if len(shape) == 2 else (*(s for s in shape if s > 1), 1, 1)
-        settings = replace(settings, orientation="rows" if columns > rows else "columns")
+        table, orientation = structure.direction(table)
+        settings = replace(settings, orientation=orientation)
     table, along = signal_table(table, settings, None)
-    if (count := table.values.shape[1 - along]) > _MOST_CHANNELS:
+    n, count = np.moveaxis(table.values, along, 0).shape
+    if count > _MOST_CHANNELS:
         raise Refused(f"{table.name} has {count:,} channels; the limit is {_MOST_CHANNELS:,}")
-    table, clock = _channels(table, along, settings)
+    if n < _SHORTEST <= count:
+        other = "columns" if along else "rows"
+        cause = f"{table.name} has {counted(n, 'sample')} of {count} channels, too few to judge"
+        raise NeedsOption(f"{cause}, unless time runs the other way", "orientation", [other])
+    table, clock = _without_time(table, along, settings)
+    table, structural = structure.not_samples(file, table, along, clock, settings)
+    table = _selected(table, along, settings)
 
     formulas = workbook.formulas(file, table) if file.kind() == "xlsx" else None
     if settings.columns is None:
         table, formulas = _signals_only(table, along, formulas)
-    names = _names(table, along)
-    values, fixed, notices = _held_at_ends(np.moveaxis(table.values, along, 0), names, table.name)
+    names, values = _names(table, along), np.moveaxis(table.values, along, 0).copy()
+    fixed, notices = _empty_ends(values, names, table.name)
+    fixed[structural] = True
     if formulas is not None and formulas.any():
         fixed |= np.moveaxis(formulas, along, 0)
         cells = counted(int(formulas.sum()), "formula")
@@ -85,24 +126,35 @@ def _read_table(source: Source, file: OpenFile, settings: ReadOptions) -> Record
         (*map(_as_kept, table.notices), *notices, *(clock.notices(table.name) if clock else ())),
         source,
         partial(_rewrite, table, along, fixed),
+        fixed,
     )
 
 
-def _channels(table: Table, along: int, settings: ReadOptions) -> tuple[Table, Clock | None]:
-    """Set the time aside, and take the channels that were asked for."""
+def _without_time(table: Table, along: int, settings: ReadOptions) -> tuple[Table, Clock | None]:
+    """Find the time, and set it aside unless the user chooses the channels."""
     across, clock = 1 - along, beside(table) if along == 0 else None
-    first = table.values.take(0, across)
-    several = table.values.shape[across] > 1 and settings.index_columns is None
-    if clock and is_count(clock.values) and several and is_clock(first):
+    table = structure.naming_the_rest(table, settings)
+    if table.values.shape[across] == 1 or settings.index_columns is not None:
+        return table, clock
+    first, count = table.values.take(0, across), 0
+    if clock and is_count(clock.values) and is_clock(first):
         clock = None  # it only numbered the rows
-    if several and (has_axis(table, along) or (not clock and is_clock(first))):
-        title = (table.labels[across] or [""])[0]
-        clock = clock or Clock(first, first, title)
-        if settings.columns is None:
-            kind = ("row", "column")[across]
-            note = f"{table.name}: the first {kind} is taken for the time, and is kept as it is"
-            table = noted(take(table, across, slice(1, None)), note, "index_columns")
-    return select(table, across, settings), clock
+    if found := calendar(np.moveaxis(table.values, across, 0)):
+        clock, count = found
+    elif has_axis(table, along) or (not clock and is_clock(first)):
+        clock, count = clock or Clock(first, first, (table.labels[across] or [""])[0]), 1
+    if count and settings.columns is None:
+        names = listed(_names(table, along)[:count])
+        note = f"{table.name}: took {names} for the time, which is kept as it is"
+        table = noted(take(table, across, slice(count, None)), note, "index_columns")
+    return table, clock
+
+
+def _selected(table: Table, along: int, settings: ReadOptions) -> Table:
+    chosen = select(table, 1 - along, settings)
+    if rest := [name for name in _names(table, along) if name not in _names(chosen, along)]:
+        return noted(chosen, f"{table.name}: left {listed(rest, most=len(rest))} alone, as asked")
+    return chosen
 
 
 def _signals_only(
@@ -120,7 +172,8 @@ def _signals_only(
     keep = np.ones(len(names), bool)
     for reason, applies in reasons.items():
         if (left := keep & applies).any() and (keep & ~left).any():
-            note = f"{table.name}: left {listed(names[left])} alone, for holding {reason}"
+            which = listed(names[left], most=len(names))
+            note = f"{table.name}: left {which} alone, for holding {reason}"
             notice = Notice(note, "columns", tuple(table.labels[across] or ()))
             table, keep = replace(table, notices=(*table.notices, notice)), keep & ~left
     return take(table, across, keep), None if formulas is None else formulas.compress(keep, across)
@@ -142,21 +195,20 @@ def _places(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return table.numbers
 
 
-def _held_at_ends(
+def _empty_ends(
     values: np.ndarray, names: tuple[str, ...], name: str
-) -> tuple[np.ndarray, np.ndarray, list[Notice]]:
-    """Hold a shorter channel at its first and last value, so that nothing is invented there."""
-    values, outside, notices = values.copy(), np.zeros(values.shape, bool), []
+) -> tuple[np.ndarray, list[Notice]]:
+    """Mark where a shorter channel has not begun or has ended, so that nothing is invented."""
+    outside, notices = np.zeros(values.shape, bool), []
     for channel, beyond, title in zip(values.T, outside.T, names, strict=True):
         if not len(known := np.flatnonzero(~np.isnan(channel))):
             continue
-        for end, edge in ((np.s_[: known[0]], known[0]), (np.s_[known[-1] + 1 :], known[-1])):
-            if len(channel[end]) > _LONGEST_END_GAP:
-                channel[end], beyond[end] = channel[edge], True
+        for end in (np.s_[: known[0]], np.s_[known[-1] + 1 :]):
+            beyond[end] = len(channel[end]) > _LONGEST_END_GAP
         if beyond.any():
             note = f"{title!r} is shorter by {beyond.sum():,} samples, which stay empty"
             notices.append(Notice(f"{name}: {note}"))
-    return values, outside, notices
+    return outside, notices
 
 
 def _rewrite(

@@ -31,6 +31,11 @@ class Recording:
         The file's time column, as numbers or as text.
     notices : tuple of Notice
         What the reader decided, and what a new file cannot keep.
+    fixed : ndarray of bool, shape (n, channels), or None
+        The cells of a table that are never written, such as formulas, a row that may be a header,
+        and the empty end of a shorter column.
+    chosen : bool
+        Whether the option `columns` named the channels.
     """
 
     values: np.ndarray
@@ -40,6 +45,8 @@ class Recording:
     notices: tuple[Notice, ...]
     _source: Source = field(repr=False)
     _rewrite: Rewriter = field(repr=False)
+    fixed: np.ndarray | None = field(default=None, repr=False)
+    chosen: bool = False
 
     def to_bytes(self, signal: np.ndarray) -> bytes:
         """Return the file's content with `signal`, shaped like `values`, in their place.

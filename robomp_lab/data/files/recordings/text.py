@@ -3,23 +3,21 @@
 import codecs
 import math
 import re
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from robomp_lab.data.files.recordings.recording import Cells
+from robomp_lab.data.files.recordings.spelling import style
 from robomp_lab.data.files.shared.limits import Refused
 from robomp_lab.data.files.shared.source import OpenFile
 from robomp_lab.data.files.tables.cells import parse
-from robomp_lab.data.files.tables.grid import EMPTY, Grid
+from robomp_lab.data.files.tables.grid import EMPTY, MISSING, Grid
 from robomp_lab.data.files.tables.table import Table
 from robomp_lab.data.files.tables.text import BRACKETED, COMMENT, INVISIBLE
 
 _LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n|$)")
 _CELL = re.compile(r'([ \t\ufeff]*)("?)(.*?)\2([\s\0\x1a]*)', re.DOTALL)
-_NUMBER = re.compile(r"\d*(?:[.,](?P<decimals>\d*))?(?:(?P<letter>[eEdD])[-+]?\d+)?(?P<end> ?%)?$")
-_MOST_DECIMALS = 15
 
 
 def rewritten(file: OpenFile, table: Table, cells: Cells) -> bytes:
@@ -29,19 +27,21 @@ def rewritten(file: OpenFile, table: Table, cells: Cells) -> bytes:
     content, codec, errors = _decoded(file, grid.encoding)
     bracketed = BRACKETED.match(INVISIBLE.sub("", content[:1000]))
     document = _Bracketed(content, grid) if bracketed else _Delimited(content, grid)
+    words = {text for place, text in grid.texts.items() if grid.kinds[place] == MISSING}
     for channel in np.flatnonzero(cells.changed.any(axis=0)).tolist():
         rows, columns, old, new, changed = (field[:, channel] for field in cells)
         typical = [document[rows[i], columns[i]] for i in cells.typical(channel)]
-        spell = _style([_parts(cell)[2] for cell in typical], grid.decimal)
+        _, quotes, bodies, _ = zip(*map(_parts, typical or [""]), strict=True)
+        spell = style(list(bodies), grid.decimal)
         for i in np.flatnonzero(changed):
-            pad, quote, body, end = _parts(cell := document[rows[i], columns[i]])
-            if not _holds(body, old[i], grid.decimal):
+            pad, _, body, end = _parts(cell := document[rows[i], columns[i]])
+            if not _holds(body, old[i], grid.decimal, words):
                 raise Refused(
                     f"{file.name}, row {rows[i]}, column {columns[i]} cannot be written back; "
                     "save the file as plain CSV first"
                 )
-            if grid.delimiter in (number := spell(float(new[i]))):
-                quote = '"'
+            number = spell(float(new[i]))
+            quote = '"' if all(quotes) or grid.delimiter in number else ""
             if len(pad) > 1 and not pad.strip(" "):  # numbers that are lined up stay so
                 pad = " " * max(len(cell) - len(quote * 2 + number + end), 1)
             document[rows[i], columns[i]] = f"{pad}{quote}{number}{quote}{end}"
@@ -70,35 +70,12 @@ def _parts(cell: str) -> tuple[str, ...]:
     return match.groups()
 
 
-def _holds(body: str, value: float, decimal: str) -> bool:
+def _holds(body: str, value: float, decimal: str, words: set[str]) -> bool:
     """Make sure that this is the cell that the reader saw, so that no other is overwritten."""
     found = parse(INVISIBLE.sub("", body), decimal)
     if math.isnan(value):
-        return found == "" or (isinstance(found, float) and math.isnan(found))
+        return found in ("", *words) or (isinstance(found, float) and math.isnan(found))
     return found == value
-
-
-def _style(bodies: list[str], decimal: str) -> Callable[[float], str]:
-    """Return a function that writes a number with the digits and notation of these cells."""
-    thousands = "," if decimal == "." else "."
-    found = [
-        m for body in bodies if (m := _NUMBER.search(body.replace(thousands, "").rstrip("-)")))
-    ]
-    scientific = [m for m in found if m["letter"]]
-    usual = (
-        scientific if 2 * len(scientific) > len(found) else [m for m in found if not m["letter"]]
-    )
-    decimals = max((len(m["decimals"] or "") for m in usual), default=_MOST_DECIMALS + 1)
-    letter, percent = usual[0].group("letter", "end") if usual else (None, None)
-    # Python writes a small number as 3e-05, which says little about its neighbours' digits.
-    shortest = decimals > _MOST_DECIMALS or (letter and len({len(m[0]) for m in usual}) > 2)
-
-    def spell(value: float) -> str:
-        value *= 100 if percent else 1
-        text = repr(value) if shortest else f"{value:z.{decimals}{'e' if letter else 'f'}}"
-        return text.replace("e", letter or "e").replace(".", decimal) + (percent or "")
-
-    return spell
 
 
 class _Delimited:

@@ -91,6 +91,36 @@ def is_clock(values: np.ndarray) -> bool:
     return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.5 * usual) >= 0.9)
 
 
+def calendar(channels: np.ndarray) -> tuple[Clock, int] | None:
+    """Read the first `channels` as a date and any hour, minute and second, and say how many."""
+    whole = np.cumprod([not np.nansum(part % 1) for part in channels[: min(len(channels) - 1, 6)]])
+    if whole.sum() < 3:
+        return None
+    import pandas as pd
+
+    for order in (("year", "month", "day"), ("day", "month", "year"), ("month", "day", "year")):
+        parts = dict(zip(order, channels, strict=False))
+        parts["year"] = np.where(parts["year"] < 100, parts["year"] + 2000, parts["year"])
+        dates = pd.to_datetime(parts, errors="coerce").to_numpy("datetime64[s]")
+        if not _runs_forward(dates):
+            continue
+        count = 3
+        for part, unit in zip(channels[3 : whole.sum()], (3600, 60, 1), strict=False):
+            finer = dates + (unit * part).astype("timedelta64[s]")
+            complete = np.mean(np.diff(dates).astype(int) > 0) > 0.9
+            if complete or np.nanmax(part, initial=0) > 60 or not _runs_forward(finer):
+                break
+            dates, count = finer, count + 1
+        seconds = (dates - np.nanmin(dates)) / np.timedelta64(1, "s")
+        stamps = np.char.replace(dates.astype(str), "T", " ").astype(object)
+        return Clock(stamps, seconds, "s"), count
+    return None
+
+
+def _runs_forward(dates: np.ndarray) -> bool:
+    return bool(len(dates) > 1 and np.mean(dates[1:] >= dates[:-1]) > 0.95)
+
+
 def beside(table: Table) -> Clock | None:
     """Find the time among the columns that are not data. Of a date and a time, it is the finer."""
     if table.block is None or table.numbers is None:

@@ -11,6 +11,9 @@ MAX_UPLOAD_BYTES = 100 * _MB
 class Refused(ValueError):
     """The reader's own verdict on a file, as opposed to an error of a library that it calls."""
 
+    #: The text of a cell that stands where a number should, if that is the cause.
+    word = ""
+
 
 @dataclass(frozen=True)
 class Limits:

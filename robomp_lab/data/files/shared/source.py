@@ -31,6 +31,7 @@ _SIGNATURES = {
 }
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as .xlsx or CSV",
+    b"SIMPLE  =": "FITS; export its data as CSV, TIFF or .npy",
     b"%PDF": "a PDF document; export its data as CSV or its picture as PNG",
     **dict.fromkeys(
         (b"ID3\2", b"ID3\3", b"ID3\4", b"OggS\0", b"FORM\0"),
@@ -143,13 +144,16 @@ class OpenFile:
         head, suffix = self.head(128), Path(self.name).suffix.lower()
         if not head:
             raise Refused(f"{self.name} is empty")
+        self.stream.seek(tag_length(head))
+        sound = is_sound(self.stream.read(12))
+        self.stream.seek(0)
+        if sound:
+            return "sound"
         for signature, description in _UNSUPPORTED.items():
             if head.startswith(signature):
                 raise Refused(f"{self.name} is {description}")
         if head.startswith(b"MATLAB") and head[124:] in (b"\0\2IM", b"\2\0MI"):  # version 7.3
             return "hdf5"
-        if is_sound(head):
-            return "sound"
         kind = next((k for start, k in _SIGNATURES.items() if head.startswith(start)), None)
         if kind == "zip":
             with self.archive() as archive:
@@ -188,8 +192,20 @@ class OpenFile:
             yield archive
 
 
+def tag_length(data: bytes) -> int:
+    """Return the length of the ID3 tag with which `data` starts, or 0."""
+    if len(data) < 10 or data[:4] not in (b"ID3\2", b"ID3\3", b"ID3\4"):
+        return 0
+    size = sum(
+        (byte & 0x7F) << shift for byte, shift in zip(data[6:10], (21, 14, 7, 0), strict=True)
+    )
+    has_footer = data[5] & 0x10
+    return size + (20 if has_footer else 10)
+
+
 def is_sound(data: bytes) -> bool:
     """Tell whether a file that starts with `data` is WAV or FLAC."""
+    data = data[tag_length(data) :][:12]
     wave = data[:4] in (b"RIFF", b"RIFX", b"RF64") and data[8:12] == b"WAVE"
     return wave or data[:4] == b"fLaC"
 

@@ -344,11 +344,13 @@ class _Rows:
         column = int(np.argmax((self.grid.kinds[row] == TEXT) & self.numeric))
         text = shortened(self.grid.texts[row, column])
         cause = f"{self.grid.place(row, column)}: {text!r} is not a number{others}; correct it, "
-        if header is None:
-            raise Refused(f"{cause}or leave the cell empty")
-        line = int(self.grid.lines[header])
-        unless = "that row is a header" if header == row else f"the heading ends in row {line}"
-        raise NeedsOption(f"{cause}unless {unless}", "header_rows", [line])
+        error = Refused(f"{cause}or leave the cell empty")
+        if header is not None:
+            line = int(self.grid.lines[header])
+            unless = "that row is a header" if header == row else f"the heading ends in row {line}"
+            error = NeedsOption(f"{cause}unless {unless}", "header_rows", [line])
+        error.word = self.grid.texts[row, column]
+        raise error
 
     def check(self, start: int, stop: int) -> None:
         """Refuse a word or a short row within the block."""

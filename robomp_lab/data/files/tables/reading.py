@@ -9,6 +9,7 @@ from robomp_lab.data.files.shared.limits import Refused
 from robomp_lab.data.files.shared.source import NeedsOption, Notice, OpenFile
 from robomp_lab.data.files.shared.wording import clean_name, listed
 from robomp_lab.data.files.tables.excel import sheet_grids
+from robomp_lab.data.files.tables.grid import Grid
 from robomp_lab.data.files.tables.layout import find_table, has_numbers
 from robomp_lab.data.files.tables.options import ReadOptions
 from robomp_lab.data.files.tables.table import Table
@@ -21,19 +22,23 @@ def read_table(
     suits: Callable[[tuple[int, ...]], bool],
     *,
     one_column_possible: bool = True,
+    prepare: Callable[[Grid], Grid] = lambda grid: grid,
 ) -> Table:
-    """Read the file's table; among several, the only one whose shape `suits`."""
+    """Read the file's table; among several, the only one whose shape `suits`.
+
+    `prepare` may change the cells of text or of a sheet before the numbers are looked for.
+    """
     kind = file.kind()
     if kind == "image":
         raise Refused(f"{file.name} is an image, and a table or an array of numbers is needed here")
     if kind == "sound":
         raise Refused(f"{file.name} is sound, which only repair reads; a table is needed here")
     if kind == "text":
-        grid = text_grid(file, options, one_column_possible)
+        grid = prepare(text_grid(file, options, one_column_possible))
         return find_table(grid, options.header_rows, options.index_columns)
     wanted = None if options.variable is None else clean_name(options.variable)
     if kind == "xlsx":
-        grids = sheet_grids(file, wanted, options.decimal)
+        grids = {t: prepare(grid) for t, grid in sheet_grids(file, wanted, options.decimal).items()}
         shapes = {}
         for title, grid in grids.items():
             if has_numbers(grid):

@@ -31,6 +31,7 @@ COMMENT = re.compile(r"\s*(```|sep=.\s*$|[#%]+(\s|$)(?<!\t)(?!\s*[,;]))")
 BRACKETED = re.compile(r"\s*(array\()?\[[\s\[]*[-+.\d]")
 INVISIBLE = re.compile(r"[\0\x1a\ufeff\u200b]|\x1b\[[\d;]*m")
 _INTEGER_OR_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(,\d+([eE][-+]?\d+)?)?")
+_PACKED_JCAMP = re.compile(r"##[\w ]+=\s*\(\w\+\+\(")
 _SAMPLE_LINES, _SAMPLE_WIDTH = 150, 400
 
 
@@ -38,6 +39,8 @@ def text_grid(file: OpenFile, options: ReadOptions, one_column_possible: bool) -
     """Read a text file's cells; `one_column_possible` says whether 1,5 may be one number."""
     text, encoding, notices = _decode(file, options.encoding)
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    if _PACKED_JCAMP.search(text):
+        raise Refused(f"{file.name} is JCAMP-DX, with several samples to a line; export it as CSV")
     if BRACKETED.match(text):
         text = _unbracket(text)
     lines, decimal = _sample(text), options.decimal
@@ -94,10 +97,13 @@ def _decode(file: OpenFile, encoding: str | None) -> tuple[str, str, list[Notice
             cause = f"{file.name} is not written in {encoding}"
             raise NeedsOption(cause, "encoding", ["utf-8", *CODE_PAGES]) from None
     head = data[:2000]
+    # UTF-16 has a NUL beside each digit. Runs of them only pad a name to its field's width.
+    unpadded = re.sub(rb"\0{4,}", lambda run: b"\0" * (len(run[0]) % 2), head)
     for offset, codec in enumerate(("utf-16-be", "utf-16-le")):
-        if marked is None and head[offset::2].count(0) > 0.3 * len(head):
+        if marked is None and unpadded[offset::2].count(0) > 0.3 * len(unpadded):
             marked = codec
     sample = head.decode(marked or "latin-1", errors="replace")
+    sample = re.sub(r"(?<=[ -~]{2})\0+(?=[ -~\t\r\n]{2}|$)", "", sample)
     if len(re.findall("[\0-\x08\x0e-\x19\ufffd]", sample)) > 2 + len(sample) // 50:
         raise Refused(
             f"{file.name} is not in a known format; use CSV or other text, .xlsx, .npy, .npz, "
