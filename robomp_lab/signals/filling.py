@@ -113,7 +113,7 @@ def _made_up(
 def _blend(errors: Floats, stretch: Indices) -> Floats:
     """Return the weights that make the least error, spread more widely if the trials were few."""
     n_guesses = errors.shape[1]
-    if not errors.any():
+    if np.abs(errors).max(initial=0) < 1e-12:  # no trial, or nothing to choose between
         return np.eye(n_guesses)[0]
     _, which, counts = np.unique(stretch, return_inverse=True, return_counts=True)
     # A few wild stretches must not decide for all the calm ones.

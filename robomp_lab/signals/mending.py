@@ -18,6 +18,7 @@ from robomp_lab.signals.runs import across, longer_than, runs_of
 from robomp_lab.signals.search import Odds
 
 ORDERS = (2, 4, 12, 32, 32)  # a rich model would learn the damage before that is found
+FILLING_ORDERS = (12, 32, 32)  # where there is no damage to find
 SAMPLES_PER_LAG = 12  # at least, in a short recording
 QUIETEST = 1e-4  # of the signal's size: the smallest innovation worth believing in
 RANGE = 1e4  # sizes of the signal, at most, to its highest peak
@@ -86,7 +87,8 @@ def search_segment(values: Floats, sensitivity: float, max_run: int) -> Findings
     usual = clues.usual_distance(np.abs(y))
     # No model could hold both these and the rest, so it never sees them.
     wild = np.abs(y) / WILD > usual
-    leaps, hidden = clues.abrupt(wild, np.abs(y), usual, max_run), missing | wild
+    leaps = clues.abrupt(wild, np.abs(y), usual, max_run) if sensitivity else nothing
+    hidden = missing | wild
     distance = np.abs(y[~hidden])
     size = max(np.quantile(distance, 0.8), min(distance.max() / RANGE, usual))
     y = across(y, hidden) / size
@@ -117,7 +119,8 @@ def search_segment(values: Floats, sensitivity: float, max_run: int) -> Findings
     surprise[:order] = np.abs(y - segment.estimate)[:order]
     surprise[leaps] = WILD
     believed = ~near_damage & ~hidden & (np.arange(len(y)) >= order)
-    estimate = 2 * (segment.estimate * size + centre / 2)
+    with np.errstate(over="ignore"):
+        estimate = np.nan_to_num(2 * (segment.estimate * size + centre / 2))
     return Findings(estimate, found | leaps, surprise, believed, floor)
 
 
@@ -146,9 +149,10 @@ def _passes(
     odds = Odds(*FIRST_PRICES, size, repeating, 2 * max_run + max(ORDERS))
     keenness = SENSITIVITY * math.log(sensitivity or 1)
     # The first samples have no prediction, so passes run each way in turn, and the last forwards.
-    if len(ORDERS) % 2:
+    orders = ORDERS if sensitivity else FILLING_ORDERS
+    if len(orders) % 2:
         segment.reverse()
-    for order in ORDERS:
+    for order in orders:
         segment.reverse()
         odds = odds._replace(opening=max(odds.opening - keenness, 0.0))
         models = _pass(segment, min(order, int(usable.sum()) // SAMPLES_PER_LAG), odds, floor)
@@ -165,8 +169,10 @@ def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> Floats:
     left = autoregression.innovations(segment.estimate, models)
     variance = autoregression.local_variance(left, sound & judged, VARIANCE_WINDOW, floor)
     level = median_filter(variance[::4], LEVEL_WINDOW // 4 + 1, mode="mirror").repeat(4)
-    left = autoregression.innovations(np.where(judged, y, segment.estimate), models)
-    found = search.find_damage(left, segment.known, models, level, odds)
+    found = (segment.known == search.MISSING) & judged
+    if (segment.known == search.UNKNOWN).any():
+        left = autoregression.innovations(np.where(judged, y, segment.estimate), models)
+        found = search.find_damage(left, segment.known, models, level, odds)
     damaged = np.where(judged, found, segment.damaged)
 
     estimate, unknown = np.where(damaged, segment.estimate, y), np.flatnonzero(found)

@@ -32,7 +32,7 @@ def standardised(x: Floats, like: Floats | None = None) -> tuple[Floats, float, 
     # Halved, so that the difference of two huge numbers is still a number.
     spread = (high / 2 - low / 2) or np.abs(known / 2 - middle / 2).max() or 1.0
     with np.errstate(over="ignore"):
-        return np.clip((x / 2 - middle / 2) / spread * 2, -1e100, 1e100), middle, spread
+        return np.clip((x / 2 - middle / 2) / spread * 2, -1e30, 1e30), middle, spread
 
 
 def fenced(z: Floats, fence: float = FENCE) -> Floats:

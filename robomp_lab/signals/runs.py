@@ -52,4 +52,7 @@ def across(y: Floats, gaps: Array) -> Floats:
     """Return `y` with straight lines across its `gaps`."""
     if gaps.all() or not gaps.any():
         return y
-    return np.interp(np.arange(len(y)), np.flatnonzero(~gaps), y[~gaps])
+    lined = y.copy()
+    # Halved, so that the slope between two huge numbers is still a number.
+    lined[gaps] = 2 * np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), y[~gaps] / 2)
+    return lined
