@@ -44,10 +44,14 @@ def circle_of(x: Floats) -> Circle | None:
         share = (x[places] - circle.start) / circle.turn
         steps = np.abs(np.diff(share))
         crossing = steps > 0.5
-        # It must stay a while on both sides of the cut, which a spike does not.
-        level = median_filter(share, 17, mode="mirror")
-        if np.abs(np.diff(level)).max() > 0.7 and crossing.any():
-            speed = np.minimum(steps, 1 - steps) / np.diff(places)
-            if np.median(speed[crossing]) <= min(1.5 * np.quantile(speed[~crossing], 0.99), 0.3):
-                return circle
+        if not crossing.any() or crossing.all():
+            continue
+        short_way = np.minimum(steps, 1 - steps)
+        speed = short_way / np.diff(places)
+        ordinary = np.median(speed[crossing]) <= min(1.5 * np.quantile(speed[~crossing], 0.99), 0.3)
+        # A spike neither lands just across the cut, nor stays there.
+        lands = np.median(short_way[crossing]) < 0.1
+        stays = np.abs(np.diff(median_filter(share, 17, mode="mirror"))).max() > 0.7
+        if ordinary and (lands or stays):
+            return circle
     return None

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.signals.inputs import Settings
 from robomp_lab.signals.mending import Findings
 from robomp_lab.signals.periods import period_of
 from robomp_lab.signals.relatives import closest, fenced, standardised
@@ -30,24 +31,29 @@ TAIL = 0.02  # the share of the believed samples that shows how their sizes thin
 AS_LARGE = 0.8  # of a size: near enough to be a precedent for it
 NEARBY = 32  # samples on either side that show how lively a stretch is
 CALMEST = 0.1  # of the whole segment's liveliness: a flicker at night is not news
-VISITS = 5  # to one level, which make a habit
+HABIT = 5  # times that make one
+MOSTLY = 2 / 3
+WAVER = 0.15  # of the interval between beats, as a heart's does
 PERIODIC = 0.3  # how far a correlation must rise again to show a period
 BY_CHANCE = 0.1  # the share of runs that may seem alike in dense damage
 WITNESSES = 3  # relatives that are asked; more would agree by chance
 ECHO = 1 / 3  # of a departure, which a witness must show
 
 
-def confirmed(x: Floats, findings: Findings, sensitivity: float) -> Array:
+def confirmed(x: Floats, findings: Findings, settings: Settings) -> Array:
     """Mark the suspected samples of `x` that the channel itself does not account for."""
     if not len(runs := runs_of(findings.suspected)):
         return findings.suspected
     mended = np.where(findings.suspected | np.isnan(x), findings.estimate, x)
     recorded = standardised(np.where(np.isnan(x), mended, x), like=mended)[0]
     mended = standardised(mended)[0]
-    real = habitual(runs, recorded, mended) | recurring(runs, recorded, mended)
-    if not len(runs := runs[~real]):
-        return flags_of(runs, len(x))
-    return flags_of(runs[unusual(runs, recorded, findings, sensitivity)], len(x))
+    if settings.cautious:
+        real = habitual(runs, recorded, mended) | recurring(runs, recorded, mended)
+        precedents = flags_of(runs[real], len(x))
+        runs, findings = runs[~real], findings._replace(believed=findings.believed | precedents)
+    if len(runs):
+        runs = runs[unusual(runs, recorded, findings, settings.sensitivity)]
+    return flags_of(runs, len(x))
 
 
 def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) -> Array:
@@ -118,10 +124,24 @@ def habitual(runs: Indices, x: Floats, estimate: Floats) -> Array:
     visits = np.searchsorted(levels, high) - np.searchsorted(levels, low)
     falls = (steps < 0) & ~np.isin(np.arange(len(x)), runs)
     in_order = ~largest_in(runs + np.array([0, 1]), steps < 0) & (falls.mean() < 0.01)
-    return in_order | (visits >= max(VISITS, BY_CHANCE * len(runs)))
+    return in_order | (visits >= max(HABIT, BY_CHANCE * len(runs)))
 
 
 def recurring(runs: Indices, x: Floats, estimate: Floats) -> Array:
+    """Say which runs come back: to a beat that may waver, or alike in each period."""
+    found = _alike_in_each_period(runs, x, estimate)
+    heights = _sums(runs, (x - estimate)[samples_in(runs)])
+    with np.errstate(all="ignore"):
+        beats = np.flatnonzero(np.abs(np.log(heights / np.median(heights))) < np.log(1 / ECHO))
+    if len(beats) > max(HABIT + 1, MOSTLY * len(runs)):
+        intervals = np.diff(runs[beats, 0])
+        regular = np.abs(intervals / np.median(intervals) - 1) < WAVER
+        if regular.mean() > MOSTLY:
+            found[beats] |= np.append(regular, False) | np.append(False, regular)
+    return found
+
+
+def _alike_in_each_period(runs: Indices, x: Floats, estimate: Floats) -> Array:
     """Say which runs have their like in three of the four nearest periods, if they have one."""
     period, rise = period_of(np.sign(x - estimate))
     alike = np.zeros(len(runs), int)

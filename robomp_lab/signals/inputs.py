@@ -20,6 +20,11 @@ class Settings(NamedTuple):
     max_run: int
     narrowest: float | None
 
+    @property
+    def cautious(self) -> bool:
+        """Whether what recurs, or shows in other channels, is taken to be real."""
+        return self.sensitivity < 5
+
 
 class Table(NamedTuple):
     """A copy of the DataFrame or Series, its `numeric` columns, and its `words` for gaps."""

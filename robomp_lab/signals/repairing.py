@@ -18,7 +18,7 @@ from robomp_lab.signals.channel import Channel, around_gaps, segments
 from robomp_lab.signals.inputs import Given, Settings, as_columns
 from robomp_lab.signals.relatives import neighbours
 from robomp_lab.signals.results import ChannelReport, Repaired
-from robomp_lab.signals.survey import SHORTEST, survey
+from robomp_lab.signals.survey import SHORTEST, SHOWERY, survey
 
 LONGEST_RUN = 1024
 _MARGIN = 1024  # samples of context on either side of a segment
@@ -51,7 +51,7 @@ def repair(
         True at further samples to fill. Clipped ones are filled at or beyond their rail.
     sensitivity : float
         From 0 to 100. Above 1, smaller spikes are found, with more false alarms; below 1, fewer of
-        both. 0 only fills the gaps.
+        both. From 5, what recurs or shows in other channels is removed too. 0 only fills the gaps.
     max_run : int
         The most damaged samples in a row to look for, up to 1024. Gaps may be of any length.
     nodata : number or str, or several, optional
@@ -111,7 +111,7 @@ def repair(
         runs.append(np.column_stack([own, np.full(len(own), c)]))
         changes.append(moved)
         reason = _reason(channel, plans[c], not np.isnan(moved).all(), spared[c], settings)
-        action = "unchanged" if plans[c].fill else "left alone"
+        action = "unchanged" if plans[c].search else "left alone"
         reports.append(ChannelReport(channel.name, action, reason)._with(own, moved))
     notices = tuple(_notices(given, channels, plans))
     found = np.concatenate(runs), notices, tuple(reports), np.concatenate(changes)
@@ -148,7 +148,7 @@ def _plan(channel: Channel, max_run: int, named: bool | None, asked: bool) -> _P
         return _Plan(False, False, objection, usable)
     if named or not objection:
         return _Plan(True, True, "", usable)
-    return _Plan(False, asked, objection, usable)
+    return _Plan(False, asked or objection == SHOWERY, objection, usable)
 
 
 def _mend(
@@ -164,11 +164,14 @@ def _mend(
     searches, fills, spared = [], [], [0] * len(channels)
     for c, (channel, plan) in enumerate(zip(channels, plans, strict=True)):
         n = len(channel.recorded)
-        if plan.search and (settings.sensitivity or settings.narrowest):
+        if plan.search:
             searches += [(c, segment) for segment in segments(n, _MARGIN)]
         if plan.fill and plan.usable < n:
             fills += [(c, *job) for job in around_gaps(channel.runs(channel.gaps), n)]
-    questions = searches if len(channels) > 1 else []
+    # Damage that is to stay must still be kept from the fills, so it is mended and then put back.
+    if only_gaps := not (settings.sensitivity or settings.narrowest):
+        settings, searches = settings._replace(sensitivity=1), searches if fills else []
+    questions = searches if len(channels) > 1 and settings.cautious else []
     done, total = itertools.count(1), len(searches) + len(questions) + len(fills)
 
     def run(stage: Callable[..., Any], jobs: list[Any], last: Callable[[int], Any]) -> list[Any]:
@@ -186,7 +189,12 @@ def _mend(
         channels[c].restore(places)
         spared[c] += len(places) - np.count_nonzero(np.diff(places) == 1)
     run(stages.fill_gaps, fills, others)
-    return spared
+    for c, segment in searches if only_gaps else ():
+        channel, part = channels[c], segment.own
+        channel.restore(
+            part.start + np.flatnonzero((channel.weights[part] == 0) & ~channel.gaps(part))
+        )
+    return [0] * len(channels) if only_gaps else spared
 
 
 def _reason(channel: Channel, plan: _Plan, changed: bool, spared: int, settings: Settings) -> str:

@@ -48,7 +48,7 @@ def mend_damage(channel: Channel, segment: Segment, settings: Settings) -> int:
     findings = search_segment(x[part], settings.sensitivity, settings.max_run)
     estimate[part] = findings.estimate
     suspected[part] |= findings.suspected
-    damaged[part] |= evidence.confirmed(x[part], findings, settings.sensitivity)
+    damaged[part] |= evidence.confirmed(x[part], findings, settings)
     if circle:
         estimate = circle.wrap(estimate)
     elif damaged.any():

@@ -70,12 +70,15 @@ SIGNALS = {
     "hourly sunlight": sunlight(40, 24),
     "humidity that saturates": (85 + 20 * np.sin(T / 13) + noise(1, 600)).clip(0, 100).round(),
     "bearings round north": bearing(),
+    "bearings that seldom cross north": (12 + noise(6, 600)) % 360,
     "bearings in radians": np.radians(bearing() - 180),
     "a square wave": SQUARE,
     "a square wave with hiss": SQUARE + noise(0.01, len(SQUARE)),
     "pulses in every period": np.sin(np.arange(6000) / 700)
     + 3 * (np.arange(6000) % 100.23 < 1)
     + noise(0.01, 6000),
+    "a beat that wavers": np.isin(np.arange(3000), np.cumsum(60 + noise(2, 49)).astype(int))
+    + noise(0.01, 3000, 1),
     "a pump": pump(),
     "a meter": np.cumsum(np.random.default_rng(0).gamma(0.1, 50, 2000)),
     "a price that is held over holidays": np.cumsum(noise(1, 2000) * (np.arange(2000) % 250 > 4)),
@@ -93,6 +96,17 @@ def test_spikes_are_still_removed_from_such_a_channel(name):
     y = x.copy()
     y[places] += np.array([3, -3, 4]) * np.ptp(x)
     assert changed(y) == [[place] for place in places]
+
+
+def test_a_high_sensitivity_removes_even_what_recurs():
+    x = SIGNALS["pulses in every period"]
+    assert rl.repair(x, sensitivity=5).signal.max() < 1.1
+
+
+def test_rain_in_a_wet_climate_keeps_its_storms():
+    x = np.random.default_rng(0).gamma(0.3, 3, 1500).round(1)
+    assert changed(x) == []
+    assert "wet climate" in rl.repair(x).channels[0].reason
 
 
 def test_heavy_tails_lose_under_one_sample_in_a_thousand():
