@@ -136,7 +136,8 @@ class Channel:
         return np.vstack([damage, gaps])[order], changes[order]
 
     def mend(self, places: Array, values: Floats) -> None:
-        """Put estimates in the result, in the channel's own type."""
+        """Put estimates in the result, in the channel's own type. NaN is no estimate."""
+        places, values = places[~np.isnan(values)], values[~np.isnan(values)]
         limits: Any = np.finfo(self.dtype) if self.dtype.kind == "f" else np.iinfo(self.dtype)
         # As a float, the largest 64-bit integer rounds up and out of range.
         highest = limits.max if self.dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)

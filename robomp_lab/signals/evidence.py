@@ -31,8 +31,8 @@ TAIL = 0.02  # the share of the believed samples that shows how their sizes thin
 AS_LARGE = 0.8  # of a size: near enough to be a precedent for it
 NEARBY = 32  # samples on either side that show how lively a stretch is
 CALMEST = 0.1  # of the whole segment's liveliness: a flicker at night is not news
-HABIT = 5  # times that make one
-MOSTLY = 2 / 3
+HABIT = 5  # visits or beats, at least
+MOSTLY = 2 / 3  # of the runs, which must keep to a beat
 WAVER = 0.15  # of the interval between beats, as a heart's does
 PERIODIC = 0.3  # how far a correlation must rise again to show a period
 BY_CHANCE = 0.1  # the share of runs that may seem alike in dense damage
@@ -89,7 +89,9 @@ def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) ->
     clear |= np.isin(middle, middle[clear]) & largest_in(runs, np.append(steps[1:] == 0, False))
     # and for smaller runs, as far as it outweighs them.
     odds = lengths(runs)[clear].sum() / max(lengths(runs)[~clear].sum(), 1)
-    return clear | (expected < clear.sum() * odds)
+    # At an end of the recording, a run cannot be told from a step.
+    inside = (runs[:, 0] > 0) & (runs[:, 1] < len(x))
+    return (clear | (expected < clear.sum() * odds)) & (inside | new_step)
 
 
 def _liveliness(surprise: Floats, believed: Array) -> Floats:

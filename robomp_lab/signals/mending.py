@@ -1,4 +1,4 @@
-"""Mend one segment: learn the signal, find the damage, fill it, and go round again.
+"""Search one segment: learn the signal, find the damage, fill it, and go round again.
 
 Each pass fits a richer model to a cleaner estimate, and learns how common and how large the damage
 is. So an undamaged recording is soon judged sceptically, and a crackling one keenly.

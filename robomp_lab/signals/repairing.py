@@ -1,9 +1,6 @@
 """`repair`: survey each channel, mend its damage, ask the others, and fill its gaps."""
 
-import itertools
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +8,14 @@ from numpy.typing import ArrayLike
 from robomp_lab.core.aliases import Array, Progress
 from robomp_lab.core.checks import number, whole
 from robomp_lab.core.runtime.blas import one_blas_thread
-from robomp_lab.core.runtime.chunks import map_chunks
 from robomp_lab.data.files.shared.wording import counted
 from robomp_lab.signals import inputs
-from robomp_lab.signals.channel import Channel, around_gaps, segments
+from robomp_lab.signals.channel import Channel
 from robomp_lab.signals.inputs import Given, Settings, as_columns
-from robomp_lab.signals.relatives import neighbours
 from robomp_lab.signals.results import ChannelReport, Repaired
-from robomp_lab.signals.survey import SHORTEST, SHOWERY, survey
+from robomp_lab.signals.survey import SHORTEST, Plan, survey
 
 LONGEST_RUN = 1024
-_MARGIN = 1024  # samples of context on either side of a segment
 
 
 def repair(
@@ -99,11 +93,14 @@ def repair(
     for c, channel in enumerate(channels):
         # A mask of the recording's own shape asks for those very samples, whatever they hold.
         asked = marked is not None and marked.ndim == signal.ndim and as_columns(marked)[:, c].any()
-        plans.append(_plan(channel, max_run, None if named is None else c in named, bool(asked)))
+        plans.append(survey(channel, max_run, None if named is None else c in named, bool(asked)))
+        channel.codes = plans[-1].codes
+
+    from robomp_lab.signals.stages import run_stages  # this loads numba
 
     settings = Settings(float(sensitivity), int(max_run), narrowest)
     with one_blas_thread():
-        spared = _mend(channels, plans, settings, n_threads, progress)
+        spared = run_stages(channels, plans, settings, n_threads, progress)
     runs, reports = [np.empty((0, 3), np.intp)], []
     changes: list[Array] = [np.empty(0)]
     for c, channel in enumerate(channels):
@@ -118,15 +115,6 @@ def repair(
     return Repaired(signal, weights, *found, _table=given.table)
 
 
-class _Plan(NamedTuple):
-    """Whether to `search` a channel and to `fill` its gaps, and the `objection` if not."""
-
-    search: bool
-    fill: bool
-    objection: str
-    usable: int
-
-
 def _channels(
     given: Given, signal: Array, weights: Array, masks: list[Array], nodata: list[float]
 ) -> list[Channel]:
@@ -138,66 +126,7 @@ def _channels(
     ]
 
 
-def _plan(channel: Channel, max_run: int, named: bool | None, asked: bool) -> _Plan:
-    """Decide what to do with a channel. `named` is None if the user named no channel at all."""
-    usable, objection, channel.codes = survey(channel, max_run)
-    if named is False:
-        return _Plan(False, False, "was not asked for", usable)
-    if usable < SHORTEST:
-        objection = f"has {usable} usable samples, and {SHORTEST} are needed to judge it"
-        return _Plan(False, False, objection, usable)
-    if named or not objection:
-        return _Plan(True, True, "", usable)
-    return _Plan(False, asked or objection == SHOWERY, objection, usable)
-
-
-def _mend(
-    channels: list[Channel],
-    plans: list[_Plan],
-    settings: Settings,
-    n_threads: int | None,
-    progress: Progress | None,
-) -> list[int]:
-    """Run the three stages, and return how many suspected runs each channel kept."""
-    from robomp_lab.signals import stages  # this loads numba
-
-    searches, fills, spared = [], [], [0] * len(channels)
-    for c, (channel, plan) in enumerate(zip(channels, plans, strict=True)):
-        n = len(channel.recorded)
-        if plan.search:
-            searches += [(c, segment) for segment in segments(n, _MARGIN)]
-        if plan.fill and plan.usable < n:
-            fills += [(c, *job) for job in around_gaps(channel.runs(channel.gaps), n)]
-    # Damage that is to stay must still be kept from the fills, so it is mended and then put back.
-    if only_gaps := not (settings.sensitivity or settings.narrowest):
-        settings, searches = settings._replace(sensitivity=1), searches if fills else []
-    questions = searches if len(channels) > 1 and settings.cautious else []
-    done, total = itertools.count(1), len(searches) + len(questions) + len(fills)
-
-    def run(stage: Callable[..., Any], jobs: list[Any], last: Callable[[int], Any]) -> list[Any]:
-        def work(job: int, _: int) -> Any:
-            c, *arguments = jobs[job]
-            return c, stage(channels[c], *arguments, last(c))
-
-        step = progress and (lambda _: progress(next(done) / total))
-        return list(map_chunks(work, len(jobs), 1, n_threads=n_threads, progress=step))
-
-    others = partial(neighbours, channels)
-    for c, count in run(stages.mend_damage, searches, lambda _: settings):
-        spared[c] += count
-    for c, places in run(stages.find_borne_out, questions, others):
-        channels[c].restore(places)
-        spared[c] += len(places) - np.count_nonzero(np.diff(places) == 1)
-    run(stages.fill_gaps, fills, others)
-    for c, segment in searches if only_gaps else ():
-        channel, part = channels[c], segment.own
-        channel.restore(
-            part.start + np.flatnonzero((channel.weights[part] == 0) & ~channel.gaps(part))
-        )
-    return [0] * len(channels) if only_gaps else spared
-
-
-def _reason(channel: Channel, plan: _Plan, changed: bool, spared: int, settings: Settings) -> str:
+def _reason(channel: Channel, plan: Plan, changed: bool, spared: int, settings: Settings) -> str:
     if plan.objection:
         parts = [f"it {plan.objection}"]
     elif changed:
@@ -213,7 +142,7 @@ def _about_codes(channel: Channel) -> list[str]:
     return [f"kept {code:.10g}, which may be a code to give as nodata" for code in channel.codes]
 
 
-def _notices(given: Given, channels: list[Channel], plans: list[_Plan]) -> Iterator[str]:
+def _notices(given: Given, channels: list[Channel], plans: list[Plan]) -> Iterator[str]:
     for name in given.passed_over:
         yield f"Column {name!r} holds no numbers, so it is unchanged."
     for channel, plan in zip(channels, plans, strict=True):

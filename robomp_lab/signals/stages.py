@@ -3,19 +3,23 @@
 No job reads what another job of its stage writes, so threads may finish in any order.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.aliases import Array, Floats, Indices, Progress
+from robomp_lab.core.runtime.chunks import map_chunks
 from robomp_lab.signals import clues, evidence
 from robomp_lab.signals.bearings import circle_of
 from robomp_lab.signals.bounds import clipped, within_range
-from robomp_lab.signals.channel import SEGMENT, Channel, Segment
+from robomp_lab.signals.channel import SEGMENT, Channel, Segment, around_gaps, segments
 from robomp_lab.signals.filling import filled
 from robomp_lab.signals.inputs import Settings
 from robomp_lab.signals.mending import REACH, interpolated, search_segment
-from robomp_lab.signals.relatives import standardised
+from robomp_lab.signals.relatives import neighbours, standardised
 from robomp_lab.signals.runs import (
     across,
     are_spaced,
@@ -25,10 +29,69 @@ from robomp_lab.signals.runs import (
     runs_of,
     samples_in,
 )
+from robomp_lab.signals.survey import Plan
+
+T = TypeVar("T")
+
+_MARGIN = 1024  # samples of context on either side of a segment
 
 
-def mend_damage(channel: Channel, segment: Segment, settings: Settings) -> int:
+class Job(NamedTuple):
+    """A `segment` of the channel at some `place`, with the `gaps` to fill there."""
+
+    place: int
+    channel: Channel
+    others: Sequence[Channel]
+    segment: Segment
+    gaps: Indices = np.empty((0, 2), np.intp)
+
+
+def run_stages(
+    channels: list[Channel],
+    plans: list[Plan],
+    settings: Settings,
+    n_threads: int | None,
+    progress: Progress | None,
+) -> list[int]:
+    """Mend the `channels`, and return how many suspected runs each one kept."""
+    searches, fills, spared = [], [], [0] * len(channels)
+    for c, (channel, plan) in enumerate(zip(channels, plans, strict=True)):
+        n, job = len(channel.recorded), partial(Job, c, channel, neighbours(channels, c))
+        if plan.search:
+            searches += [job(segment) for segment in segments(n, _MARGIN)]
+        if plan.fill and plan.usable < n:
+            fills += [job(*share) for share in around_gaps(channel.runs(channel.gaps), n)]
+    # Damage that is to stay must still be kept from the fills, so it is mended and then put back.
+    if only_gaps := not (settings.sensitivity or settings.narrowest):
+        settings, searches = settings._replace(sensitivity=1), searches if fills else []
+    questions = searches if len(channels) > 1 and settings.cautious else []
+    done, total = itertools.count(1), len(searches) + len(questions) + len(fills)
+
+    def run(stage: Callable[[Job], T], jobs: list[Job]) -> list[tuple[Job, T]]:
+        step = progress and (lambda _: progress(next(done) / total))
+        results = map_chunks(
+            lambda at, _: stage(jobs[at]), len(jobs), 1, n_threads=n_threads, progress=step
+        )
+        return list(zip(jobs, results, strict=True))
+
+    for one, count in run(partial(mend_damage, settings=settings), searches):
+        spared[one.place] += count
+    for one, places in run(partial(find_borne_out, settings=settings), questions):
+        one.channel.restore(places)
+        spared[one.place] += len(places) - int(np.sum(np.diff(places) == 1))
+    run(fill_gaps, fills)
+    if not only_gaps:
+        return spared
+    for one in searches:
+        channel, own = one.channel, one.segment.own
+        damage = (channel.weights[own] == 0) & ~channel.gaps(own)
+        channel.restore(own.start + np.flatnonzero(damage))
+    return [0] * len(channels)
+
+
+def mend_damage(job: Job, settings: Settings) -> int:
     """Mend what the channel by itself shows to be damage. Returns how many suspects it spared."""
+    channel, segment = job.channel, job.segment
     recorded = channel.readings(segment.context)
     present = ~np.isnan(recorded)
     x, certain = recorded.copy(), np.zeros(len(recorded), bool)
@@ -38,9 +101,7 @@ def mend_damage(channel: Channel, segment: Segment, settings: Settings) -> int:
         certain = circle.excludes(x) & (settings.sensitivity > 0)
         certain &= ~longer_than(settings.max_run, certain)
         x = circle.unwrap(x)
-    if settings.narrowest:
-        z = standardised(across(x, np.isnan(x)))[0]
-        certain |= clues.too_narrow(z, settings.narrowest) & present
+    certain |= _too_narrow(x, settings.narrowest)
     x[certain] = np.nan
     # Readings with a gap after each, as from a slower sensor, are a recording of their own.
     part = present if are_spaced(present) else slice(None)
@@ -56,33 +117,42 @@ def mend_damage(channel: Channel, segment: Segment, settings: Settings) -> int:
         runs, at_rail = runs_of(damaged), clipped(recorded, present & ~damaged) != 0
         damaged = flags_of(runs[~largest_in(runs, at_rail)], len(damaged)) | certain
         estimate = within_range(estimate, np.where(damaged, np.nan, recorded))
-    local, places = segment.places(damaged & ~np.isnan(estimate))
+    local, places = segment.places(damaged)
     channel.mend(places, estimate[local])
     return len(runs_of((suspected & ~damaged)[segment.inner]))
 
 
-def find_borne_out(channel: Channel, segment: Segment, others: Sequence[Channel]) -> Indices:
+def _too_narrow(x: Floats, narrowest: float | None) -> Array:
+    missing = np.isnan(x)
+    if narrowest is None or missing.all():
+        return np.zeros(len(x), bool)
+    return clues.too_narrow(standardised(across(x, missing))[0], narrowest) & ~missing
+
+
+def find_borne_out(job: Job, settings: Settings) -> Indices:
     """Return the places that were mended, but that other channels show to be real."""
-    mended_here = channel.weights[segment.context] == 0
-    if len(runs := runs_of(mended_here)):
-        recorded, mended = (
-            np.array([one.readings(segment.context, mended) for one in (channel, *others)])
-            for mended in (False, True)
-        )
-        runs = runs[:0] if _is_stereo(mended) else runs[evidence.borne_out(runs, recorded, mended)]
-    return segment.places(flags_of(runs, len(mended_here)))[1]
+    part, channels = job.segment.context, (job.channel, *job.others)
+    mended_here = job.channel.weights[part] == 0
+    if len(runs := runs_of(mended_here)) and not _is_stereo(channels, part):
+        recorded = np.array([one.readings(part) for one in channels])
+        mended = np.array([one.readings(part, mended=True) for one in channels])
+        # The user's word on what is too narrow outweighs any witness.
+        narrow = largest_in(runs, _too_narrow(recorded[0], settings.narrowest))
+        real = runs[evidence.borne_out(runs, recorded, mended) & ~narrow]
+        return job.segment.places(flags_of(real, len(mended_here)))[1]
+    return np.empty(0, np.intp)
 
 
-def _is_stereo(channels: Floats) -> bool:
+def _is_stereo(channels: Sequence[Channel], part: slice) -> bool:
     """Two channels that swing about 0 share a groove or a cable, so a click shows on both."""
-    scales = (standardised(channel)[1:] for channel in channels)
+    scales = (standardised(channel.readings(part, mended=True))[1:] for channel in channels)
     return len(channels) == 2 and all(abs(middle) < spread / 10 for middle, spread in scales)
 
 
-def fill_gaps(channel: Channel, segment: Segment, gaps: Indices, others: Sequence[Channel]) -> None:
-    """Fill some `gaps`. Long ones are filled among the means of blocks of the segment's stride."""
-    part, stride = segment.context, segment.stride
-    x, *relatives = (one.coarse(part, stride) for one in (channel, *others))
+def fill_gaps(job: Job) -> None:
+    """Fill the job's gaps. Long ones are filled among the means of blocks of a longer stride."""
+    channel, gaps, part, stride = job.channel, job.gaps, job.segment.context, job.segment.stride
+    x, *relatives = (one.coarse(part, stride) for one in (channel, *job.others))
     blocks = (gaps - part.start + np.array([stride - 1, 0])) // stride  # those wholly in a gap
     circle = circle_of(x)
     fill = filled(circle.unwrap(x) if circle else x, blocks, np.array(relatives))

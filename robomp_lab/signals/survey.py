@@ -29,26 +29,34 @@ _TIME = re.compile(
 SHOWERY = "rises from its lowest value in brief events, as rain in a wet climate does"
 
 
-class Survey(NamedTuple):
-    """What a channel is like.
+class Plan(NamedTuple):
+    """What to do with a channel.
 
     Attributes
     ----------
+    search, fill : bool
+        Whether to look for its damage, and to fill its gaps.
+    objection : str
+        Why it is not searched, if it is not.
     usable : int
         How many samples are not missing.
-    objection : str
-        Why the model does not suit it, if it does not.
     codes : tuple of float
         Values that look like codes for no data.
     """
 
-    usable: int
+    search: bool
+    fill: bool
     objection: str
+    usable: int
     codes: tuple[float, ...]
 
 
-def survey(channel: Channel, max_run: int) -> Survey:
-    """Look at each segment, and go by those in which most happens."""
+def survey(channel: Channel, max_run: int, named: bool | None, masked: bool) -> Plan:
+    """Look at each segment, and go by those in which most happens.
+
+    `named` says whether the user named this channel, and is None if they named none. `masked` says
+    whether they asked for some of its samples to be filled.
+    """
     usable, votes, codes = 0, Counter[str](), set()
     for segment in segments(len(channel.recorded)):
         x = channel.readings(segment.own)
@@ -60,9 +68,17 @@ def survey(channel: Channel, max_run: int) -> Survey:
                 objection = _objection(x, levels, counts, str(channel.name))
                 votes[objection] += int(np.count_nonzero(np.diff(x)))
                 codes |= _codes(x, levels, max_run)
-    is_signal = 2 * votes[""] > votes.total()
-    objection = "" if is_signal else max(filter(None, votes), key=votes.__getitem__, default="")
-    return Survey(usable, objection, tuple(sorted(codes)))
+    if named is False:
+        objection, masked = "was not asked for", False
+    elif usable < SHORTEST:
+        objection = f"has {usable} usable samples, and {SHORTEST} are needed to judge it"
+        masked = False
+    elif named or 2 * votes[""] > votes.total():
+        objection = ""
+    else:
+        objection = max(filter(None, votes), key=votes.__getitem__, default="")
+    fill = masked or objection in ("", SHOWERY)
+    return Plan(not objection, fill, objection, usable, tuple(sorted(codes)))
 
 
 def _objection(x: Floats, levels: Floats, counts: Array, name: str) -> str:

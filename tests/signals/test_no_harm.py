@@ -98,6 +98,11 @@ def test_spikes_are_still_removed_from_such_a_channel(name):
     assert changed(y) == [[place] for place in places]
 
 
+def test_a_square_wave_keeps_an_edge_in_its_last_samples():
+    for n in range(2007, 2107, 3):
+        assert changed(SIGNALS["a square wave with hiss"][:n]) == []
+
+
 def test_a_high_sensitivity_removes_even_what_recurs():
     x = SIGNALS["pulses in every period"]
     assert rl.repair(x, sensitivity=5).signal.max() < 1.1

@@ -44,6 +44,13 @@ def test_narrowest_removes_cosmic_rays_and_keeps_the_bands(width, way):
     assert not len(rl.repair(x, narrowest=10).runs)
 
 
+def test_a_ray_in_two_spectra_at_once_is_still_too_narrow():
+    x = np.column_stack([10 + band(500, 30) + noise(0.004, 1500, seed) for seed in range(2)])
+    np.testing.assert_allclose(
+        rl.repair(x + 2 * (T == 90)[:, None], narrowest=8).signal, x, atol=0.05
+    )
+
+
 def log():
     return pd.DataFrame(
         {
