@@ -71,10 +71,12 @@ def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) ->
     # The second largest, as the largest may be damage that was missed.
     usual_steps = np.sort(steps[believed])[-2] / min(sensitivity, 1)
     new_step, far_step = AS_LARGE * leap > usual_steps, leap > FAR * usual_steps
-    clear = np.ones(len(runs), bool)
+    # At an end of the recording, a run cannot be told from a step.
+    clear = new_step | ((runs[:, 0] > 0) & (runs[:, 1] < len(x)))
+    spared = np.zeros(len(runs), bool)
     for _ in range(2):
         overall, locally = (
-            _as_large(size, np.append(measure[believed], size[~clear]))
+            _as_large(size, np.append(measure[believed], size[spared]))
             for size, measure in zip(sizes, measures, strict=True)
         )
         expected = np.minimum(np.maximum(*overall), np.maximum(*locally))
@@ -82,16 +84,14 @@ def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) ->
         clear &= rare | far_step | (new_step & (overall[0] < RARE_WITH_A_NEW_STEP * sensitivity**2))
         # If most are spared, the search has cut into the channel's own tail, and they are
         # precedents for the rest.
-        if clear.mean() > 0.5:
+        if (spared := ~clear).mean() < 0.5:
             break
     # Clear damage vouches for its like: for runs stuck at the same value,
     middle = x[runs.sum(axis=1) // 2]
     clear |= np.isin(middle, middle[clear]) & largest_in(runs, np.append(steps[1:] == 0, False))
     # and for smaller runs, as far as it outweighs them.
     odds = lengths(runs)[clear].sum() / max(lengths(runs)[~clear].sum(), 1)
-    # At an end of the recording, a run cannot be told from a step.
-    inside = (runs[:, 0] > 0) & (runs[:, 1] < len(x))
-    return (clear | (expected < clear.sum() * odds)) & (inside | new_step)
+    return clear | (expected < clear.sum() * odds)
 
 
 def _liveliness(surprise: Floats, believed: Array) -> Floats:

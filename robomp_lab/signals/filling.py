@@ -19,7 +19,7 @@ RELATIVES = 16  # other channels that a regression uses
 HIDDEN = 0.25  # the share of the samples that one trial tries to hide
 TRIALS = 4  # at most: a short recording needs several to hide enough
 ENOUGH = 2**13  # samples over all trials
-MOST_STRETCHES = 200  # of one kind in one trial
+MOST_STRETCHES = 1000  # of one kind in one trial
 BESIDE = 16  # samples on either side of a gap that show how large the signal is there
 SEASONAL = 0.05  # how far a correlation must rise again for its period to be tried
 
@@ -116,9 +116,9 @@ def _blend(errors: Floats, stretch: Indices) -> Floats:
     if np.abs(errors).max(initial=0) < 1e-12:  # no trial, or nothing to choose between
         return np.eye(n_guesses)[0]
     _, which, counts = np.unique(stretch, return_inverse=True, return_counts=True)
-    # A few wild stretches must not decide for all the calm ones.
+    # While stretches are few, one wild one must not decide for all the calm ones.
     hardness = np.bincount(which, np.quantile(errors**2, 0.25, axis=1)) / counts
-    errors = errors / np.sqrt(hardness + 0.3 * hardness.mean() + 1e-18)[which, None]
+    errors = errors / np.sqrt(hardness + hardness.sum() / 100 + 1e-18)[which, None]
     sizes = np.linalg.norm(errors, axis=0)
     sizes = sizes.clip(1e-6 * sizes.max())
     rows = np.vstack([errors, np.diag(sizes) * np.sqrt(2 / len(counts))]) / sizes.min()

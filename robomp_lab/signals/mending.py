@@ -18,7 +18,6 @@ from robomp_lab.signals.runs import across, longer_than, runs_of
 from robomp_lab.signals.search import Odds
 
 ORDERS = (2, 4, 12, 32, 32)  # a rich model would learn the damage before that is found
-FILLING_ORDERS = (12, 32, 32)  # where there is no damage to find
 SAMPLES_PER_LAG = 12  # at least, in a short recording
 QUIETEST = 1e-4  # of the signal's size: the smallest innovation worth believing in
 RANGE = 1e4  # sizes of the signal, at most, to its highest peak
@@ -149,10 +148,9 @@ def _passes(
     odds = Odds(*FIRST_PRICES, size, repeating, 2 * max_run + max(ORDERS))
     keenness = SENSITIVITY * math.log(sensitivity or 1)
     # The first samples have no prediction, so passes run each way in turn, and the last forwards.
-    orders = ORDERS if sensitivity else FILLING_ORDERS
-    if len(orders) % 2:
+    if len(ORDERS) % 2:
         segment.reverse()
-    for order in orders:
+    for order in ORDERS:
         segment.reverse()
         odds = odds._replace(opening=max(odds.opening - keenness, 0.0))
         models = _pass(segment, min(order, int(usable.sum()) // SAMPLES_PER_LAG), odds, floor)
