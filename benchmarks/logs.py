@@ -4,6 +4,7 @@ A log is a CSV file with a header. It is scored as it is, with spikes added, and
 """
 
 import argparse
+import re
 import warnings
 from functools import partial
 from pathlib import Path
@@ -18,27 +19,13 @@ import robomp_lab as rl
 from benchmarks.timing import duration, race, table
 
 GAP = 12
-TIMES = {
-    "time",
-    "t",
-    "date",
-    "year",
-    "month",
-    "day",
-    "hour",
-    "minute",
-    "yy",
-    "mm",
-    "dd",
-    "hh",
-    "ss",
-}
+TIMES = re.compile("(?i)time|t|date|year|month|day|hour|minute|yy|mm|dd|hh|ss")
 
 
 def read(path):
     """Return a log's columns of numbers, without the time."""
     log = pd.read_csv(path).select_dtypes("number").astype(float)
-    return log.loc[:, [name.lower() not in TIMES for name in log]]
+    return log.loc[:, [not TIMES.fullmatch(name) for name in log]]
 
 
 def is_continuous(column):
@@ -77,9 +64,10 @@ def hampel(log):
 def imputed(log):
     """Fill from the other columns with scikit-learn, in units of each column's deviation."""
     mean, deviation = log.mean(), log.std().replace(0, 1)
-    imputer = IterativeImputer(max_iter=3, keep_empty_features=True).set_output(transform="pandas")
+    imputer = IterativeImputer(max_iter=3, keep_empty_features=True)
     with warnings.catch_warnings(action="ignore"):
-        return imputer.fit_transform((log - mean) / deviation) * deviation + mean
+        filled = imputer.fit_transform(((log - mean) / deviation).to_numpy(copy=True))
+    return pd.DataFrame(filled, columns=log.columns) * deviation + mean
 
 
 def scores(method, log):
