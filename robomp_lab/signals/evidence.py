@@ -68,8 +68,9 @@ def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) ->
     measures = surprise, surprise / _liveliness(surprise, believed)
     # The sample after a run is where it jumps back.
     *sizes, leap = (largest_in(runs + np.array([0, 1]), part) for part in (*measures, steps))
-    # The second largest, as the largest may be damage that was missed.
-    usual_steps = np.sort(steps[believed])[-2] / min(sensitivity, 1)
+    # The largest may be damage that was missed, which steps twice: out and back.
+    elsewhere = np.abs(np.arange(len(x)) - np.argmax(steps * believed)) > 1
+    usual_steps = np.max(steps * believed * elsewhere) / min(sensitivity, 1)
     new_step, far_step = AS_LARGE * leap > usual_steps, leap > FAR * usual_steps
     # At an end of the recording, a run cannot be told from a step.
     clear = new_step | ((runs[:, 0] > 0) & (runs[:, 1] < len(x)))

@@ -220,3 +220,16 @@ def test_a_channel_is_mended_whole_or_named_and_left_alone(kinds, start, length)
         assert (report.action == "mended") == (before.tobytes() != after.tobytes())
         assert report.action == "left alone" or np.isfinite(after).all()
         assert report.filled == np.isnan(before).sum() - np.isnan(after).sum()
+
+
+@pytest.mark.parametrize("seed", [2, 3, 5])
+def test_one_missed_spike_does_not_vouch_for_the_others(seed):
+    rng = np.random.default_rng(seed)
+    drift = np.cumsum(rng.normal(0, 0.001, 3000))
+    x = drift + np.repeat(np.cumsum(rng.normal(0, 0.1, 30)), 100)
+    spikes = np.arange(150, 3000, 400) + rng.integers(-40, 40, 8)
+    y = x.copy()
+    y[spikes] += rng.uniform(1, 1.4, 8) * rng.choice([-1, 1], 8)
+    y[1095] += 1.5  # so close to a real step that it is kept with it
+    y[1097] = y[1096]
+    assert (np.abs(rl.repair(y).signal - x)[spikes] < 0.4).sum() >= 7
