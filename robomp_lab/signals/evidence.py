@@ -32,7 +32,8 @@ AS_LARGE = 0.8  # of a size: near enough to be a precedent for it
 NEARBY = 32  # samples on either side that show how lively a stretch is
 CALMEST = 0.1  # of the whole segment's liveliness: a flicker at night is not news
 HABIT = 5  # visits or beats, at least
-MOSTLY = 2 / 3  # of the runs, which must keep to a beat
+FLARES = 3  # at least, as their shape is rare by chance
+MOSTLY = 2 / 3  # of the runs, which must share a habit
 WAVER = 0.15  # of the interval between beats, as a heart's does
 PERIODIC = 0.3  # how far a correlation must rise again to show a period
 BY_CHANCE = 0.1  # the share of runs that may seem alike in dense damage
@@ -49,8 +50,9 @@ def confirmed(x: Floats, findings: Findings, settings: Settings) -> Array:
     mended = standardised(mended)[0]
     if settings.cautious:
         real = habitual(runs, recorded, mended) | recurring(runs, recorded, mended)
-        precedents = flags_of(runs[real], len(x))
-        runs, findings = runs[~real], findings._replace(believed=findings.believed | precedents)
+        findings = findings._replace(believed=findings.believed | flags_of(runs[real], len(x)))
+        # What fades is real too, but no precedent for a spike that leaves no trace.
+        runs = runs[~real & ~fading(runs, recorded, mended)]
     if len(runs):
         runs = runs[unusual(runs, recorded, findings, settings.sensitivity)]
     return flags_of(runs, len(x))
@@ -128,6 +130,22 @@ def habitual(runs: Indices, x: Floats, estimate: Floats) -> Array:
     falls = (steps < 0) & ~np.isin(np.arange(len(x)), runs)
     in_order = ~largest_in(runs + np.array([0, 1]), steps < 0) & (falls.mean() < 0.01)
     return in_order | (visits >= max(HABIT, BY_CHANCE * len(runs)))
+
+
+def fading(runs: Indices, x: Floats, estimate: Floats) -> Array:
+    """Say which runs flare up and die away, as a flood or a rush of visitors does, if most do.
+
+    Damage ends as abruptly as it began, and takes that shape only now and then.
+    """
+    excess = x - estimate
+    excess *= np.sign(np.median(_sums(runs, excess[samples_in(runs)])))
+    first, last, top = excess[runs[:, 0]], excess[runs[:, 1] - 1], largest_in(runs, excess)
+    one_sided = ~largest_in(runs, excess <= 0)
+    fades = one_sided & (last < first) & (last < MOSTLY * top)
+    if fades.sum() < max(FLARES, MOSTLY * np.sum(lengths(runs) > 1)):
+        return np.zeros(len(runs), bool)
+    # The tail of a small flare is lost in the noise.
+    return fades | (one_sided & (top < np.median(top[fades])))
 
 
 def recurring(runs: Indices, x: Floats, estimate: Floats) -> Array:

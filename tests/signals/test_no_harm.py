@@ -233,3 +233,19 @@ def test_one_missed_spike_does_not_vouch_for_the_others(seed):
     y[1095] += 1.5  # so close to a real step that it is kept with it
     y[1097] = y[1096]
     assert (np.abs(rl.repair(y).signal - x)[spikes] < 0.4).sum() >= 7
+
+
+def page_views(seed, n=700):
+    """Steady visits, and now and then a rush that is over in a few days."""
+    rng = np.random.default_rng(seed)
+    news = np.zeros(n)
+    news[rng.choice(np.arange(20, n - 20, 10), 15, replace=False)] = rng.uniform(3e3, 2e4, 15)
+    return np.convolve(news, 0.25 ** np.arange(8))[:n] + rng.normal(900, 40, n)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("seed", range(4))
+def test_events_that_die_away_are_kept_and_a_spike_among_them_is_not(seed, sign):
+    x = page_views(seed)
+    x[8] += 3e4
+    assert changed(sign * x) == [[8]]
