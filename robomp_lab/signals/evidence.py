@@ -74,6 +74,8 @@ def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) ->
     elsewhere = np.abs(np.arange(len(x)) - np.argmax(steps * believed)) > 1
     usual_steps = np.max(steps * believed * elsewhere) / min(sensitivity, 1)
     new_step, far_step = AS_LARGE * leap > usual_steps, leap > FAR * usual_steps
+    large_step = np.quantile(steps[believed], 1 - TAIL) / min(sensitivity, 1)
+    far_step |= largest_in(runs, _out_of_range(x, believed)) > large_step
     # At an end of the recording, a run cannot be told from a step.
     clear = new_step | ((runs[:, 0] > 0) & (runs[:, 1] < len(x)))
     spared = np.zeros(len(runs), bool)
@@ -95,6 +97,15 @@ def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) ->
     # and for smaller runs, as far as it outweighs them.
     odds = lengths(runs)[clear].sum() / max(lengths(runs)[~clear].sum(), 1)
     return clear | (expected < clear.sum() * odds)
+
+
+def _out_of_range(x: Floats, believed: Array) -> Floats:
+    """Return by how much each sample is far beyond the believed ones on its own side.
+
+    Light that often leaps up is no precedent for a leap below darkness.
+    """
+    low, middle, high = np.quantile(x[believed], [0, 0.5, 1])
+    return np.maximum(low - FAR * (middle - low) - x, x - high - FAR * (high - middle))
 
 
 def _liveliness(surprise: Floats, believed: Array) -> Floats:

@@ -249,3 +249,12 @@ def test_events_that_die_away_are_kept_and_a_spike_among_them_is_not(seed, sign)
     x = page_views(seed)
     x[8] += 3e4
     assert changed(sign * x) == [[8]]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_leaps_upwards_are_no_precedent_for_one_below_the_floor(sign):
+    light = 1 + 0.2 * np.sin(np.arange(3000) / 20) + noise(0.02, 3000)
+    light[1000:1030] += np.abs(noise(10, 30, 1))  # outdoors, under trees
+    light[1500:1700] += 25 + noise(3, 200, 2)
+    light[[700, 2100]] = -8
+    assert changed(sign * light) == [[700], [2100]]
