@@ -94,9 +94,9 @@ def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) ->
     # Clear damage vouches for its like: for runs stuck at the same value,
     middle = x[runs.sum(axis=1) // 2]
     clear |= np.isin(middle, middle[clear]) & largest_in(runs, np.append(steps[1:] == 0, False))
-    # and for smaller runs, as far as it outweighs them.
+    # and for smaller runs, if and as far as it outweighs them.
     odds = lengths(runs)[clear].sum() / max(lengths(runs)[~clear].sum(), 1)
-    return clear | (expected < clear.sum() * odds)
+    return clear | ((odds > 1) & (expected < clear.sum() * odds))
 
 
 def _out_of_range(x: Floats, believed: Array) -> Floats:

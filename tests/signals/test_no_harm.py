@@ -108,8 +108,10 @@ def test_a_high_sensitivity_removes_even_what_recurs():
     assert rl.repair(x, sensitivity=5).signal.max() < 1.1
 
 
-def test_rain_in_a_wet_climate_keeps_its_storms():
+@pytest.mark.parametrize("glitch", [0, -40, -9999])
+def test_rain_in_a_wet_climate_keeps_its_storms(glitch):
     x = np.random.default_rng(0).gamma(0.3, 3, 1500).round(1)
+    x[700] = glitch
     assert changed(x) == []
     assert "wet climate" in rl.repair(x).channels[0].reason
 
@@ -253,8 +255,17 @@ def test_events_that_die_away_are_kept_and_a_spike_among_them_is_not(seed, sign)
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_leaps_upwards_are_no_precedent_for_one_below_the_floor(sign):
-    light = 1 + 0.2 * np.sin(np.arange(3000) / 20) + noise(0.02, 3000)
-    light[1000:1030] += np.abs(noise(10, 30, 1))  # outdoors, under trees
-    light[1500:1700] += 25 + noise(3, 200, 2)
-    light[[700, 2100]] = -8
-    assert changed(sign * light) == [[700], [2100]]
+    rng = np.random.default_rng(1)
+    activity = rng.gamma(1, 1, 3000) * np.repeat(rng.lognormal(0, 1, 100), 30)
+    activity[[750, 2050]] = -5 * activity.std()
+    assert changed(sign * activity) == [[750], [2050]]
+
+
+def test_a_few_spikes_cost_a_channel_little_of_its_own_tail():
+    lost = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        x = 10 * np.sin(np.arange(3000) / 200) + 0.05 * rng.standard_t(2.5, 3000)
+        x[rng.choice(np.arange(10, 2990, 10), 8, replace=False)] += rng.choice([-50, 60], 8)
+        lost += len(changed(x)) - 8
+    assert 0 <= lost < 6 * 3000 * 0.003
