@@ -93,7 +93,8 @@ def is_clock(values: np.ndarray) -> bool:
 
 def calendar(channels: np.ndarray) -> tuple[Clock, int] | None:
     """Read the first `channels` as a date and any hour, minute and second, and say how many."""
-    whole = np.cumprod([not np.nansum(part % 1) for part in channels[: min(len(channels) - 1, 6)]])
+    fractions = np.modf(channels[: min(len(channels) - 1, 6)])[0]
+    whole = np.cumprod([not np.nansum(part) for part in fractions])
     if whole.sum() < 3:
         return None
     import pandas as pd
