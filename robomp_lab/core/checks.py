@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def whole(name: str, value: Any, low: int) -> int:
     """Return `value` as an int, if it is a whole number of at least `low`."""
@@ -30,3 +32,22 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(allowed)}; got {value!r}")
     return value
+
+
+def checked_runs(name: str, runs: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return rows of a start, a stop and a channel within `shape`, as (n_runs, 3) whole numbers."""
+    table = np.asarray(() if runs is None else runs)
+    if not table.size:
+        return np.empty((0, 3), int)
+    if table.dtype.kind not in "iu" or table.shape[1:] != (3,):
+        raise ValueError(
+            f"{name} must be whole numbers of shape (n_runs, 3); got {table.dtype} of {table.shape}"
+        )
+    start, stop, channel = table.T
+    wrong = (start < 0) | (stop <= start) | (stop > shape[0]) | (channel < 0)
+    if (wrong := wrong | (channel >= shape[1])).any():
+        raise ValueError(
+            f"{name} must hold a start, a later stop and a channel within the shape {shape}; "
+            f"got {table[wrong][0].tolist()}"
+        )
+    return table.astype(int)

@@ -16,7 +16,7 @@ _STILL = 1e-3  # of the signal's size: near silence counts as repeats too
 _CHANCE = 1e-3  # a run of repeats that is less likely than this may be stuck
 _FAR = 6.0  # changes between nearby samples: a jump to a rail, not a turn of the signal
 _USUAL = 0.25  # the share of a wider neighbourhood at which a value is simply the usual one
-_RIM = 0.02  # the share of the samples that may be spikes beyond a limit
+RIM = 0.02  # the share of the samples that may be spikes beyond a limit
 _FLAT = 0.8  # the share of repeats in a signal that is made of flat stretches
 _ROUGHNESS = 1.0  # of a peak at most: white noise has 6, a Gaussian peak of width 0.9 has 1
 _NOISE = 6.0  # median sizes of the noise, which it seldom passes
@@ -79,7 +79,7 @@ def repeats(y: Floats, silent: Array, step: float, max_run: int) -> Array:
     apart = (rise * fall < 0) & (leap > far)
     inside = (start > 1) & (stop < len(y))
     apart &= (length > 1) & (same.mean() < _FLAT) & (inside | ~silent[start])
-    lowest, highest = np.quantile(y, [_RIM, 1 - _RIM])
+    lowest, highest = np.quantile(y, [RIM, 1 - RIM])
     at_limit = np.abs(y[start] - (lowest + highest) / 2) > 0.45 * (highest - lowest)
     rests = at_limit & (leap <= np.quantile(np.abs(change[1:-1]), 0.9))
     stuck = apart | (inside & ~rests & (share**length < _CHANCE))

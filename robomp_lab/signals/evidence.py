@@ -33,6 +33,7 @@ NEARBY = 32  # samples on either side that show how lively a stretch is
 CALMEST = 0.1  # of the whole segment's liveliness: a flicker at night is not news
 HABIT = 5  # visits or beats, at least
 FLARES = 3  # at least, as their shape is rare by chance
+FADED = 2 / 3  # of a flare's height, at most, at its last sample
 MOSTLY = 2 / 3  # of the runs, which must share a habit
 WAVER = 0.15  # of the interval between beats, as a heart's does
 PERIODIC = 0.3  # how far a correlation must rise again to show a period
@@ -152,7 +153,7 @@ def fading(runs: Indices, x: Floats, estimate: Floats) -> Array:
     excess *= np.sign(np.median(_sums(runs, excess[samples_in(runs)])))
     first, last, top = excess[runs[:, 0]], excess[runs[:, 1] - 1], largest_in(runs, excess)
     one_sided = ~largest_in(runs, excess <= 0)
-    fades = one_sided & (last < first) & (last < MOSTLY * top)
+    fades = one_sided & (last < first) & (last < FADED * top)
     if fades.sum() < max(FLARES, MOSTLY * np.sum(lengths(runs) > 1)):
         return np.zeros(len(runs), bool)
     # The tail of a small flare is lost in the noise.

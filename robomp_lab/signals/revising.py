@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robomp_lab.core.aliases import Array, Indices
+from robomp_lab.core.checks import checked_runs
 from robomp_lab.signals import inputs
 from robomp_lab.signals.channel import Channel
 from robomp_lab.signals.inputs import Given, as_columns
@@ -70,18 +71,7 @@ def stretches(name: str, chosen: Any, shape: tuple[int, ...]) -> tuple[Stretch, 
     if table.dtype == bool and as_columns(table).shape == shape:
         flags = enumerate(as_columns(table).T)
         return tuple((a, b, c) for c, own in flags for a, b in runs_of(own).tolist())
-    if table.dtype.kind not in "iu" or table.shape[1:] != (3,):
-        raise ValueError(
-            f"{name} must be whole numbers of shape (n_runs, 3); got {table.dtype} of {table.shape}"
-        )
-    start, stop, channel = table.T
-    wrong = (start < 0) | (stop <= start) | (stop > shape[0]) | (channel < 0)
-    if (wrong := wrong | (channel >= shape[1])).any():
-        raise ValueError(
-            f"{name} must hold a start, a later stop and a channel within the shape {shape}; "
-            f"got {table[wrong][0].tolist()}"
-        )
-    return tuple(map(tuple, table.tolist()))
+    return tuple(map(tuple, checked_runs(name, table, shape).tolist()))
 
 
 def refilled(repaired: Repaired, stretch: Stretch) -> Array:

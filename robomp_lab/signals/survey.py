@@ -12,6 +12,7 @@ import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.signals.channel import Channel, segments
+from robomp_lab.signals.clues import RIM
 from robomp_lab.signals.runs import lengths, runs_of
 
 SHORTEST = 32  # samples: fewer give no model to judge them by
@@ -20,7 +21,6 @@ MOST_STATES = 32  # nor a list of states
 USUALLY = 0.7  # of a channel's moves; a clock of quarter hours adds 15 at three in four
 RESTING = 1 / 3  # of the samples, at one value
 OFTEN = 0.1  # of the samples, at the lowest value
-STRAYS = 0.02  # of the samples, which may be glitches below it
 ABRUPT = 0.25  # of its height: how far an event's typical sample is from its neighbours' mean
 _TIME = re.compile(
     r"(?i)\W*(t|time|time ?stamp|date|date_?time|year|month|day|hour|minute|second|"
@@ -100,7 +100,7 @@ def _objection(x: Floats, levels: Floats, counts: Array, name: str) -> str:
     creeps = np.mean(np.abs(moves) < 1.5 * np.diff(levels).min()) > USUALLY
     if len(levels) <= FEW_VALUES or (len(levels) <= MOST_STATES and still and not creeps):
         return "jumps between a few values, as flags and states do"
-    is_floor = np.mean(x < usual) < STRAYS
+    is_floor = np.mean(x < usual) < RIM
     if is_floor and counts.max() > OFTEN * len(x) and _are_events(x - usual):
         return SHOWERY
     return ""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from traitlets import Any as AnyTrait
 from traitlets import observe, validate
 
-from robomp_lab.core.checks import number, whole
+from robomp_lab.core.checks import checked_runs, number, whole
 from robomp_lab.widgets.base.theme import ACCENT, MUTED
 from robomp_lab.widgets.base.view import Port, asset, button, html, line, set_visible
 from robomp_lab.widgets.plotting import axes
@@ -145,7 +145,8 @@ class RecordingPlot(Plot):
         labels = [str(name) for name in (range(1, shape[1] + 1) if names is None else names)]
         if len(labels) != shape[1]:
             raise ValueError(f"names must name {shape[1]} channels; got {len(labels)}")
-        self._all_runs, self._rate = _checked_runs(runs, shape), samples.checked_rate(rate)
+        table, self._rate = checked_runs("runs", runs, shape), samples.checked_rate(rate)
+        self._all_runs = table[np.argsort(table[:, 0], kind="stable")]
         self._versions = {}  # nothing is drawn until the view suits the new recording
         if shape != self._shape:
             self._shape = shape
@@ -330,25 +331,6 @@ class RecordingPlot(Plot):
         start, stop = self._runs[self._run]
         size = f"{stop - start:,} sample{'s' * int(stop - start != 1)}"
         return f"Run {self._run + 1:,} of {count:,}: {size} at sample {start:,}."
-
-
-def _checked_runs(runs: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the runs in order of their starts."""
-    if runs is None or not np.size(runs):
-        return np.empty((0, 3), int)
-    table = np.asarray(runs)
-    if table.dtype.kind not in "iu" or table.shape[1:] != (3,):
-        raise ValueError(
-            f"runs must be whole numbers of shape (n_runs, 3); got {table.dtype} of {table.shape}"
-        )
-    start, stop, channel = table.T
-    wrong = (start < 0) | (stop <= start) | (stop > shape[0]) | (channel < 0)
-    if (wrong := wrong | (channel >= shape[1])).any():
-        raise ValueError(
-            f"runs must hold a start, a later stop and a channel within the shape {shape}; "
-            f"got {table[wrong][0].tolist()}"
-        )
-    return table[np.argsort(start, kind="stable")].astype(int)
 
 
 def _curve(x: np.ndarray, y: np.ndarray, label: str, colour: str, few: bool) -> list[Series]:
