@@ -53,7 +53,7 @@ class RecordingBench(Bench):
         self.narrowest = ipw.BoundedIntText(
             0,
             max=1024,
-            description="Narrowest peak",
+            description="Narrowest",
             tooltip="In samples at half its height; narrower ones are removed. 0 leaves this off",
         )
         self.settings = {
