@@ -12,6 +12,8 @@ CELLS = re.findall(r"(?s)```python\n(.*?)```", GUIDE.read_text(encoding="utf-8")
 HBOX = "ipw.HBox([rw.StemPlot(rl.solve(D, y, 'mp', 3)), rw.ScoreTable()]).add_class('plain')"
 FIT = "rl.solve(D, Outliers(0.1).apply(y).y, 'mm', 4)"
 NAMES = "usual", "steps", "line", "loss", "omp", "mix", "brush", "patch", "clicks", "sweep"
+# The clicks reach above 2, and the repair no higher than the tone.
+MENDED = re.compile(r"before .* highest 2\.\d+ at .* after .* highest 1\.\d+ at")
 
 
 def place(locator, across=0.5, down=0.5):
@@ -62,6 +64,18 @@ def check_the_picker_and_the_question(tab, figures):
         expect(verdict).to_contain_text("Right")
 
 
+def check_a_steady_scribble_is_mended(tab, figure):
+    """Clicks at even steps would be a beat, which `repair` keeps."""
+    words = figure.locator(".robomp-spoken").last
+    with tab.changing(words):
+        tab.drag(figure.locator(".robomp-recording-sheet"), (0.1, 0.05), (0.6, 0.05), steps=12)
+    expect(words).to_have_attribute("aria-label", MENDED)
+    assert int(re.search(r"Mended runs: (\d+)", words.get_attribute("aria-label"))[1]) > 10
+    tab.screenshot("compose-scribble")
+    figure.get_by_role("button", name="Clear clicks").click()
+    expect(words).to_have_attribute("aria-label", re.compile("Mended runs: 0"))
+
+
 def check_touch(tab, figures):
     page = tab.page
     screen = tab.context.new_cdp_session(page)
@@ -91,7 +105,7 @@ def check_touch(tab, figures):
     with tab.changing(figures["brush"].locator(".robomp-spoken")):
         swipe(screen, place(easel, 0.2), 120, 40)
     swipe(screen, place(recording, 0.3, 0.05), 100, 0)
-    expect(figures["clicks"]).to_contain_text("mended run")
+    expect(untouched[1]).to_have_attribute("aria-label", MENDED)
     with tab.changing(figures["loss"].locator(".robomp-live")):
         swipe(screen, place(figures["loss"].get_by_role("slider", name="Width c")), -40, 0)
 
@@ -117,6 +131,7 @@ def test_the_guides_figures_work_by_mouse_by_touch_and_on_paper(open_voila):
     assert right["x"] - left["x"] - left["width"] >= 12
     check_pointing(page, figures)
     check_the_picker_and_the_question(tab, figures)
+    check_a_steady_scribble_is_mended(tab, figures["clicks"])
     tab.screenshot("compose", whole=True)
     assert serious_faults(page, ".robomp") == []
 

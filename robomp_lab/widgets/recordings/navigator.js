@@ -13,7 +13,17 @@ const SVG = "http://www.w3.org/2000/svg";
 const HINT = "Recording. Left and right move, plus and minus zoom, and Home shows it all.";
 const TREMOR = 3; // pixels that a click may slip
 const SWERVE = 12; // pixels that a finger may go sideways as it begins to scroll the page
-const SPACING = 16; // pixels between the clicks of a scribble
+const [NEAREST, FURTHEST] = [8, 32]; // pixels between the clicks of a scribble
+const GOLDEN = (Math.sqrt(5) - 1) / 2;
+
+/**
+ * Return the pixels from a scribble's `count`-th click to its next. Even steps would be a beat,
+ * which `repair` keeps, and random ones sometimes are; multiples of the golden ratio never repeat.
+ * @param {number} count
+ */
+function unevenStep(count) {
+  return NEAREST + (FURTHEST - NEAREST) * ((count * GOLDEN) % 1);
+}
 
 /**
  * Return how far across `node` the pointer is, from 0 to 1.
@@ -151,12 +161,15 @@ function render({ model, el }) {
     model.send({ scribble: [at, (clientY - top) / height] });
   };
   /** @type {Parameters<typeof onDrag>[1]} */
-  const scribble = () => {
-    let last = -Infinity;
+  const scribble = (from) => {
+    let [at, step, count] = [from, 0, 0];
     return (to, event) => {
-      if (Math.abs(to - last) * sheet.clientWidth < SPACING || to < 0 || to > 1) return;
-      last = to;
-      dab(to, event);
+      const end = Math.min(Math.max(to, 0), 1);
+      while (Math.abs(end - at) > step) {
+        at += Math.sign(end - at) * step;
+        dab(at, event);
+        step = unevenStep(++count) / sheet.clientWidth;
+      }
     };
   };
   /** @type {Parameters<typeof onDrag>[1]} */
