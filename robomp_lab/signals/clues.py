@@ -6,7 +6,7 @@ from scipy.signal import find_peaks, peak_widths
 
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.runtime.conditioning import typical
-from robomp_lab.signals.runs import flags_of, lengths, runs_of
+from robomp_lab.signals.runs import flags_of, largest_in, lengths, runs_of
 
 # A Hampel filter for a first guess that errs towards damage.
 _CENTRE_WINDOW, _SPREAD_WINDOW, _CUT_OFF = 21, 41, 6.0
@@ -98,14 +98,14 @@ def suspects(y: Floats, step: float) -> Array:
 
 def trifles(excess: Floats, damaged: Array, smallest: float) -> Array:
     """Mark the `damaged` runs whose `excess` over the estimate never reaches `smallest`."""
-    runs, large = runs_of(damaged), np.concatenate([[0], np.cumsum(np.abs(excess) >= smallest)])
-    return flags_of(runs[large[runs[:, 0]] == large[runs[:, 1]]], len(excess))
+    runs = runs_of(damaged)
+    return flags_of(runs[~largest_in(runs, np.abs(excess) >= smallest)], len(excess))
 
 
 def peaks(excess: Floats, damaged: Array, stuck: Array) -> Array:
     """Mark the `damaged` runs whose `excess` over the estimate rises and falls smoothly."""
     runs = runs_of(damaged)
-    runs = runs[runs[:, 1] - runs[:, 0] > 2]
+    runs = runs[lengths(runs) > 2]
     found = np.zeros(len(excess), bool)
     for start, stop in runs.tolist():
         run = excess[start:stop]
