@@ -7,12 +7,11 @@
   const LEAVING_MS = 20000;
   const ADDRESS_MS = 250; // browsers limit how often the address may change
   const byId = (id) => document.getElementById(id);
-  const theme = new URLSearchParams(location.search).get("theme");
-  const dark = document.body.classList.contains("theme-dark");
+  const theme = () => new URLSearchParams(location.search).get("theme");
 
   // The address
 
-  function addressWith(query, wantedTheme = theme) {
+  function addressWith(query, wantedTheme = theme()) {
     const address = new URL(location.href);
     const parts = query.split("&").filter((part) => part && !/^(token|theme)=/.test(part));
     if (wantedTheme) parts.push(`theme=${encodeURIComponent(wantedTheme)}`);
@@ -27,15 +26,16 @@
     const query = untouched ? "" : holder ? holder.dataset.robompQuery : location.search.slice(1);
     const address = addressWith(query);
     if (address !== location.href) history.replaceState(null, "", address);
+    const dark = document.body.classList.contains("theme-dark");
     byId("robomp-theme").href = addressWith(query, dark ? "light" : "dark");
   }
 
   function carryTheme(event) {
     const link = event.target.closest?.("a[href]:not([href^='#'])");
-    if (!theme || !link || link.origin !== location.origin) return;
+    if (!theme() || !link || link.origin !== location.origin) return;
     const address = new URL(link.href);
     if (address.pathname.endsWith(".ipynb") && !address.searchParams.has("theme")) {
-      link.search += `${link.search ? "&" : ""}theme=${encodeURIComponent(theme)}`;
+      link.search += `${link.search ? "&" : ""}theme=${encodeURIComponent(theme())}`;
     }
   }
 
