@@ -29,6 +29,7 @@ _COLOUR_MODES = ("auto", "channels", "opponent", "quaternion")
 _QUALITIES = ("fast", "best")
 _TILE = 192  # the most pixels along a side, which bounds the memory
 _FIDELITY = 30  # over sigma in 8-bit grey levels, it is Elad and Aharon's lambda
+_TRUSTED = 0.5  # from this weight on, a value is more likely good than an impulse
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,7 @@ def denoise(
         noise without impulses.
     sigma : float, optional
         The standard deviation of the Gaussian noise, in the image's units. By default it is
-        estimated.
+        estimated. With 0, every value whose weight is at least 0.5 comes back exactly as given.
     mask : array_like of bool, shape (height, width), optional
         True at the pixels known to be bad. Their values are ignored, and may be NaN.
     dictionary : array_like of shape (patch_size ** 2, n_atoms), or "learned", optional
@@ -183,6 +184,8 @@ def denoise(
         given = values.copy()
         values[:] = estimate.clip(picture.low, picture.high)
         believed[:] = np.moveaxis(tile_weights[tile.within], 0, -1).clip(0, 1)
+        if sigma == 0:  # the filters that fill in a rejected pixel also touch its neighbours
+            np.copyto(values, given, where=believed >= _TRUSTED)
         if nodata is not None:
             _avoid(values, nodata, source.dtype, picture.high)
         rejects = auto or recipe.robust

@@ -163,8 +163,23 @@ def test_masked_values_have_no_effect(method):
 def test_inpainting_without_noise_keeps_the_known_pixels():
     mask = corrupt(FACE, "random_block", 0.02).mask
     result = denoise(np.ma.masked_array(FACE, mask), sigma=0)
-    assert abs(result.image - FACE)[~mask].mean() < 0.05
+    np.testing.assert_array_equal(result.image[~mask], FACE[~mask])
     assert not result.weights[mask].any()
+
+
+@pytest.mark.parametrize("quality", ["fast", "best"])
+@pytest.mark.parametrize("kind", [SALT, RANDOM])
+@pytest.mark.parametrize(
+    ("photo", "step"), [("camera", np.uint8(1)), ("astronaut", np.uint16(257))]
+)
+def test_with_sigma_0_only_rejected_pixels_change(photo, step, kind, quality):
+    clean = getattr(data, photo)()[100:148, 180:228]
+    frame = damaged(clean, 5, kind, 0.1).round().astype(np.uint8) * step
+    result = denoise(frame, sigma=0, quality=quality)
+    trusted = result.weights >= 0.5
+    assert trusted.mean() > 0.8
+    np.testing.assert_array_equal(result.image[trusted], frame[trusted])
+    assert psnr(clean, result.image / step) > psnr(clean, frame / step) + 6
 
 
 def test_a_hole_wider_than_a_tile_is_filled_from_its_rim(monkeypatch):
