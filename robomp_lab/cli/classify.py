@@ -104,6 +104,8 @@ def run(args: argparse.Namespace) -> None:
     formats = dict.fromkeys(["out", "residuals"], writers.TABLE_SUFFIXES)
     options.check_destinations(args, formats, [args.train, *args.test])
     train, test = _read_sets(args)
+    writers.check_table_size(args.out, len(test.names))
+    writers.check_table_size(args.residuals, len(test.names), 1 + len(set(train.labels)))
     if args.corrupt:
         kind, settings = options.split_settings(args.corrupt)
         if set(settings) != {"rate"}:

@@ -14,7 +14,7 @@ from robomp_lab.data.dictionaries import DICTIONARIES, PEAK_SHAPES, by_name, pea
 from robomp_lab.data.files import Dictionary, Signals, read_dictionary, read_signals, writers
 from robomp_lab.data.files.shared import limits
 from robomp_lab.data.files.shared.wording import counted
-from robomp_lab.workflows.coding import OUTLIER_WEIGHT, Report
+from robomp_lab.workflows.coding import OUTLIER_WEIGHT, Report, table_shape
 
 _EXAMPLES = """
   robomp-lab solve atoms.csv signal.csv
@@ -101,6 +101,10 @@ def run(args: argparse.Namespace) -> None:
     if args.intercept:
         dictionary = _with_constant(dictionary)
         groups = None if groups is None else np.append(groups, groups.max() + 1)
+    for option, quantity in outputs.items():
+        rows, columns = table_shape(dictionary, signals, quantity)
+        unknown = args.nonzero and quantity == "coef"  # until the atoms have been picked
+        writers.check_table_size(getattr(args, option), 0 if unknown else rows, columns)
     with progress_bar("Solving") as progress:
         codes = encode(
             dictionary.values,

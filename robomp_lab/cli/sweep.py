@@ -10,7 +10,12 @@ from typing import Any
 from robomp_lab.cli import options
 from robomp_lab.cli.progress import progress_bar
 from robomp_lab.core.checks import choice
-from robomp_lab.data.files.writers import TABLE_SUFFIXES, check_outputs, table_bytes
+from robomp_lab.data.files.writers import (
+    TABLE_SUFFIXES,
+    check_outputs,
+    check_table_size,
+    table_bytes,
+)
 from robomp_lab.data.noise import Stack, from_dict
 from robomp_lab.data.problems import PROTOCOLS, Synthetic
 
@@ -91,11 +96,12 @@ def run(args: argparse.Namespace) -> None:
     sweep = _declare(args)
     options.check_destinations(args, {"out": TABLE_SUFFIXES}, [])
     check_outputs(filter(None, [args.out, args.plot, args.store]))
+    metrics = dict.fromkeys(args.metric or ["error"])
+    check_table_size(args.out, len(sweep.cases()) * len(sweep.methods) * len(metrics))
     with progress_bar("Sweeping") as progress:
         results = experiments.run(
             sweep, store=args.store, n_jobs=args.jobs, scheduler=args.scheduler, progress=progress
         )
-    metrics = dict.fromkeys(args.metric or ["error"])
     table = pd.concat([results.table(name).assign(metric=name) for name in metrics])
     table.insert(len(results.cases[0]) + 1, "metric", table.pop("metric"))
     files = {args.out: table_bytes(table, args.out.suffix if args.out else ".csv")}

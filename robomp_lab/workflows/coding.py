@@ -85,18 +85,13 @@ class Report:
 
     def table(self, quantity: str) -> dict[str, Any]:
         """Return "coef", "weights" or "reconstruction" with a column for each signal."""
-        table: dict[str, Any]
+        table, names = _outline(self.dictionary, self.signals, quantity)
         if quantity == "coef":
-            values, names, atoms = self.coef, self.signals.names, self.dictionary.names
-            table = {"atom": np.arange(values.shape[1])}
-            if atoms and atoms != tuple(map(str, table["atom"])):
-                table["name"] = np.array(atoms, dtype=object)
+            values = self.coef
         else:
             values = self.joined(
                 self.codes.weights if quantity == "weights" else self.reconstruction
             )
-            names = (self.signals.whole or self.signals).names
-            table = {"sample": np.arange(values.shape[1])}
         if len(values) == 1:
             names = (_HEADINGS[quantity],)
         for name, vector in zip(names, values, strict=True):
@@ -106,6 +101,27 @@ class Report:
                     title = f"{name}{part} ({(copy := copy + 1)})"
                 table[title] = column
         return table
+
+
+def table_shape(dictionary: Dictionary, signals: Signals, quantity: str) -> tuple[int, int]:
+    """Return the rows and columns that `Report.table` will have, before anything is solved."""
+    labels, names = _outline(dictionary, signals, quantity)
+    samples = dictionary.values[:1, 0], signals.values[0, :1]  # real, complex or quaternions
+    parts = 1 if quantity == "weights" else max(len(_real_parts(one)) for one in samples)
+    return len(next(iter(labels.values()))), len(labels) + parts * len(names)
+
+
+def _outline(
+    dictionary: Dictionary, signals: Signals, quantity: str
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Return the columns that label a table's rows, and the names of its signals."""
+    if quantity != "coef":
+        whole = signals.whole or signals
+        return {"sample": np.arange(whole.values.shape[1])}, whole.names
+    labels = {"atom": np.arange(dictionary.values.shape[1])}
+    if dictionary.names and dictionary.names != tuple(map(str, labels["atom"])):
+        labels["name"] = np.array(dictionary.names, dtype=object)
+    return labels, signals.names
 
 
 def _real_parts(vector: np.ndarray) -> dict[str, np.ndarray]:

@@ -20,10 +20,11 @@ from robomp_lab.cli.main import build_parser, main
 from robomp_lab.data.corruptions import corrupt
 from robomp_lab.data.datasets import load_class_folders, simulated_faces
 from robomp_lab.data.dictionaries import dct, gaussian
-from robomp_lab.data.files import read_image
+from robomp_lab.data.files import Dictionary, Signals, read_image, writers
 from robomp_lab.data.photos import load_photo
 from robomp_lab.estimators import SparseRepresentationClassifier
 from robomp_lab.imaging import psnr
+from robomp_lab.workflows.coding import Report, table_shape
 
 D = gaussian(40, 60, seed=1)
 TRUTH = np.zeros(60)
@@ -313,3 +314,53 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(tmp_path):
     assert b"%|" in shown
     assert b"Traceback" not in shown
     assert sorted(path.name for path in tmp_path.iterdir()) == ["D.npy", "Y.npy"]
+
+
+@pytest.mark.parametrize(
+    ("shape", "kind", "arguments", "size"),
+    [
+        ((17_000, 40), float, "D.csv Y.npy --out x.xlsx", "17,001 columns"),
+        ((9000, 40), complex, "D.csv Y.npy --reconstruction x.xlsx", "18,001 columns"),
+        ((1_100_000,), float, "dct Y.npy --window 50 --weights x.xlsx", "1,100,001 rows"),
+        ((1_100_000,), float, "dct Y.npy --window 50 --nonzero --out x.xlsx", "22,001 columns"),
+    ],
+)
+def test_solve_refuses_too_much_for_excel_before_solving(
+    run, monkeypatch, shape, kind, arguments, size
+):
+    monkeypatch.delattr("robomp_lab.cli.solve.encode")
+    np.save("Y.npy", np.ones(shape, kind))
+    assert f"x.xlsx would have {size}" in run(f"solve {arguments}", 1)[1]
+    assert not Path("x.xlsx").exists()
+
+
+@pytest.mark.parametrize("quantity", ["coef", "weights", "reconstruction"])
+@pytest.mark.parametrize(
+    ("atoms", "signals"),
+    [
+        (D, Y[None]),
+        (D, np.array([Y, 1j * Y])),
+        (1j * D, Y[None]),
+        (D.reshape(10, 60, 4), Y.reshape(1, 10, 4)),
+    ],
+)
+def test_the_size_of_a_table_is_known_before_solving(atoms, signals, quantity):
+    dictionary = Dictionary(atoms, tuple(f"a{n}" for n in range(60)))
+    given = Signals(signals, tuple("yz"[: len(signals)]))
+    report = Report(dictionary, given, rl.encode(atoms, signals, "omp", 2), given.hidden)
+    assert table_shape(dictionary, given, quantity) == pd.DataFrame(report.table(quantity)).shape
+
+
+@pytest.mark.parametrize(
+    ("command", "work"),
+    [
+        ("classify faces.mat --out x.xlsx", "estimators.SparseRepresentationClassifier.fit"),
+        ("classify faces.mat --residuals x.xlsx", "estimators.SparseRepresentationClassifier.fit"),
+        ("sweep --vary K=1,2 --out x.xlsx", "experiments.run"),
+    ],
+)
+def test_other_commands_refuse_too_much_for_excel_first(run, monkeypatch, command, work):
+    monkeypatch.setitem(writers._SHEET, "rows", 6)
+    monkeypatch.setattr(f"robomp_lab.{work}", None)
+    scipy.io.savemat("faces.mat", {"fea": np.eye(12, 16), "gnd": np.arange(12) % 2})
+    assert "x.xlsx would have 7 rows" in run(command, 1)[1]

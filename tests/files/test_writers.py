@@ -11,6 +11,7 @@ import pytest
 from robomp_lab.data.files.writers import (
     atomic_path,
     check_outputs,
+    check_table_size,
     csv_text,
     image_bytes,
     table_bytes,
@@ -98,3 +99,12 @@ def test_a_format_that_would_lose_depth_is_refused():
         ValueError, match=r"grey uint16 image cannot be saved as '\.jpg'; use '\.png'"
     ):
         image_bytes(np.zeros((2, 2), np.uint16), ".jpg")
+
+
+def test_a_workbook_holds_what_excel_opens_and_no_more():
+    check_table_size("full.xlsx", 1_048_575, 16_384)
+    check_table_size("any.csv", 10**7, 10**5)
+    with pytest.raises(ValueError, match="XLSX would have 1,048,577 rows"):
+        check_table_size("long.XLSX", 1_048_576)
+    with pytest.raises(ValueError, match="16,385 columns, but a sheet of Excel holds 16,384"):
+        table_bytes({n: [0] for n in range(16_385)}, ".xlsx")

@@ -23,6 +23,7 @@ from robomp_lab.data.files.images.encoding import image_bytes as image_bytes
 StrPath = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
+_SHEET = {"rows": 1_048_576, "columns": 16_384}  # the most that Excel opens
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 
 
@@ -50,6 +51,21 @@ def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) ->
         for source in sources:
             if path.exists() and source.exists() and _is_read_from(path, source):
                 raise ValueError(f"the output {output} would replace an input; choose another name")
+
+
+def check_table_size(path: StrPath | None, rows: int, columns: int = 1) -> None:
+    """Refuse a table that is too large for `path`, if that is a workbook.
+
+    `rows` leaves out the header. Call it before long work, with the sizes that are known by then.
+    """
+    if path is None or not str(path).lower().endswith(".xlsx"):
+        return
+    for side, count in (("rows", rows + 1), ("columns", columns)):
+        if count > _SHEET[side]:
+            raise ValueError(
+                f"{path} would have {count:,} {side}, but a sheet of Excel holds "
+                f"{_SHEET[side]:,}; write a .csv file instead"
+            )
 
 
 def _is_read_from(path: Path, source: Path) -> bool:
@@ -165,9 +181,11 @@ def _workbook(columns: Any) -> bytes:
         cell.data_type = "s"  # openpyxl would store "=..." as a formula
         return cell
 
+    header, *rows = map(list, _rows(columns))
+    check_table_size("the .xlsx", len(rows), len(header))
     book = Workbook(write_only=True)
     sheet = book.create_sheet("results")
-    for row in _rows(columns):
+    for row in (header, *rows):
         sheet.append([cell_of(value) for value in row])
     book.save(stream := io.BytesIO())
     return stream.getvalue()
