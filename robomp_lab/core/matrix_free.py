@@ -8,6 +8,12 @@ import numpy as np
 from robomp_lab.core.aliases import Array, Floats, Indices
 
 _ROUNDING = 1e3  # epsilons of the longest column: what a fast transform leaves of a zero one
+_MISMATCH = 1e-2  # of the products' size: far beyond rounding, even in single precision
+_ONLY_REAL = (
+    "D, or a part of it, is linear only over the real numbers, as FFT(real=True) is. Use the full "
+    "complex transform, with dtype=complex in every part, or stack the real and imaginary parts "
+    "into a real operator."
+)
 
 
 def is_operator(D: Any) -> bool:
@@ -18,6 +24,15 @@ def is_operator(D: Any) -> bool:
 def is_sparse(D: Any) -> bool:
     """Say whether `D` is one of SciPy's sparse matrices, without loading SciPy."""
     return hasattr(D, "tocsc") and len(D.shape) == 2
+
+
+def _product(product: Callable[[Array], Any], x: Array) -> Array:
+    try:
+        return np.asarray(product(x))
+    except TypeError as error:
+        if x.dtype.kind != "c":
+            raise
+        raise ValueError(f"{_ONLY_REAL} On complex numbers it raised: {error}") from error
 
 
 class Operator:
@@ -79,7 +94,7 @@ class Operator:
             return self._apply(product, x.real, name) + 1j * self._apply(product, x.imag, name)
         # A copy, since some operators work in place.
         given = np.array(x, dtype=float if self.is_real else complex)
-        result = np.array(product(given), dtype=given.dtype).ravel()
+        result = np.array(_product(product, given), dtype=given.dtype).ravel()
         if not np.isfinite(result).all():
             raise ValueError(f"{name} gave NaN or infinity, but atoms must be finite.")
         return result
@@ -87,9 +102,7 @@ class Operator:
     def _own_type(self) -> np.dtype:
         """Go by a product too, since the declared type is often left at its default."""
         declared = np.dtype(getattr(self.source, "dtype", None) or float)
-        found = np.asarray(
-            self.source.matvec(np.ones(self.shape[1], np.result_type(declared, 1.0)))
-        )
+        found = _product(self.source.matvec, np.ones(self.shape[1], np.result_type(declared, 1.0)))
         kind = np.result_type(declared, 1j if found.dtype.kind == "c" else 1.0)
         single = found.dtype in (np.float32, np.complex64)
         return np.dtype({"f": np.float32, "c": np.complex64}[kind.kind]) if single else kind
@@ -104,7 +117,14 @@ class Operator:
         except (NotImplementedError, AttributeError) as error:
             raise TypeError("The operator D needs an adjoint: give it an rmatvec.") from error
         size = np.linalg.norm(forward) + np.linalg.norm(backward)
-        if abs(np.vdot(r, forward) - np.vdot(backward, x)) > 1e-2 * size:
+        # A real operator has a real adjoint, and a complex one commutes with i.
+        if self.is_real:
+            lost = np.imag(self.source.rmatvec(r.copy()))
+        else:
+            lost = self @ (1j * x) - 1j * forward
+        if np.linalg.norm(lost) > _MISMATCH * size:
+            raise ValueError(_ONLY_REAL)
+        if abs(np.vdot(r, forward) - np.vdot(backward, x)) > _MISMATCH * size:
             raise ValueError(
                 "D fails the dot test: its rmatvec must be the conjugate transpose of its matvec, "
                 "and both must be linear."

@@ -108,15 +108,21 @@ def check(
     """Check the arguments of `solve`, `trace` (`single`) or `encode`."""
     method = get_method(method)
     dense = type(D) is np.ndarray or not (is_operator(D) or (is_sparse(D) and method.matrix_free))
-    D, Y = as_numbers(D, "D") if dense else D, as_numbers(Y, "y" if single else "Y")
+    D = as_numbers(D, "D") if dense and not is_sparse(D) else D
+    Y = as_numbers(Y, "y" if single else "Y")
     _check_shape(D)
     Y = _one_signal(D, Y) if single else _many_signals(D, Y)
     m, n = D.shape[:2]
     sample_weight = _sample_weight(sample_weight, m, len(Y), single)
     if column_norms is not None and not is_operator(D):
         raise ValueError("column_norms is for an operator; a matrix's are worked out exactly.")
+    if method.search == "bayes" and (m > _BAYES_SAMPLES or m * n > _BAYES_ENTRIES):
+        raise ValueError(
+            f"Method {method.name!r} takes at most {_BAYES_SAMPLES:,} samples and "
+            f"{_BAYES_ENTRIES:,} entries of D, which has shape {D.shape}; use 'auto'."
+        )
     if dense:
-        D = _matrix(D, Y, sample_weight)
+        D = _matrix(_entries(D, method) if is_sparse(D) else D, Y, sample_weight)
     elif is_operator(D):
         D = _operator(D, Y, method, column_norms)
     else:
@@ -127,11 +133,6 @@ def check(
         raise TypeError(f"positive must be True or False; got {positive!r}.")
     if refusal := method.refusal(block_of is not None, algebra.NAMES[dim], bool(positive)):
         raise ValueError(refusal)
-    if method.search == "bayes" and (m > _BAYES_SAMPLES or m * n > _BAYES_ENTRIES):
-        raise ValueError(
-            f"Method {method.name!r} takes at most {_BAYES_SAMPLES:,} samples and "
-            f"{_BAYES_ENTRIES:,} entries of D, which has shape {D.shape}; use 'auto'."
-        )
     if sparsity is None and max_residual is None and method.needs_bound:
         raise ValueError(
             f"Method {method.name!r} needs sparsity, max_residual or both to know when to stop; "
@@ -234,6 +235,17 @@ def _many_signals(D: Array, Y: Array) -> Array:
 def _hidden(sample_weight: Array | None, m: int) -> Array:
     """Mark the rows of D that no signal sees."""
     return np.zeros(m, bool) if sample_weight is None else np.atleast_2d(sample_weight).sum(0) == 0
+
+
+def _entries(D: Any, method: Method) -> Array:
+    """Convert a sparse matrix for a method that cannot use it as it is."""
+    try:
+        return as_numbers(D, "D")
+    except MemoryError:
+        raise ValueError(
+            f"Method {method.name!r} needs every entry of D, and an array of shape {D.shape} does "
+            "not fit in memory; use 'auto' or a greedy method such as 'tukey'."
+        ) from None
 
 
 def _matrix(D: Array, Y: Array, sample_weight: Array | None) -> Array:

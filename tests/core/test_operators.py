@@ -153,6 +153,44 @@ def test_other_methods_refuse_an_operator_and_convert_a_sparse_matrix(planted, n
     np.testing.assert_allclose(rl.solve(sparse.coo_matrix(p.D), p.y, name, 4).coef, expected)
 
 
+@pytest.mark.parametrize("name", [m.name for m in rl.methods() if not m.matrix_free])
+def test_a_sparse_matrix_too_large_to_convert_is_refused(name):
+    class TooLarge(sparse.csr_array):
+        def toarray(self, *_, **__):
+            raise MemoryError
+
+    words = "at most 2,000 samples" if name == "bayes" else "needs every entry of D.*memory"
+    with pytest.raises(ValueError, match=words):
+        rl.solve(TooLarge(sparse.eye(3000)), np.ones(3000), name, 4)
+
+
+HALF_FFT = pylops.signalprocessing.FFT(64, real=True)
+
+
+@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
+@pytest.mark.parametrize(
+    "D",
+    [
+        HALF_FFT,
+        HALF_FFT.H,
+        pylops.Restriction(33, np.arange(20)) @ HALF_FFT,
+        pylops.Restriction(64, np.arange(40)) @ HALF_FFT.H,
+        pylops.Conj(8),
+        pylops.Real(8),
+        LinearOperator((33, 64), np.fft.rfft, np.fft.irfft, dtype=complex),
+        LinearOperator((64, 33), HALF_FFT.rmatvec, HALF_FFT.matvec, dtype=float),
+    ],
+)
+def test_an_operator_that_is_only_real_linear_is_refused_as_that(D):
+    with pytest.raises(ValueError, match="linear only over the real numbers"):
+        rl.solve(D, np.ones(D.shape[0]), "omp", 2)
+
+
+def test_the_transform_that_the_refusal_suggests_is_solved():
+    D = pylops.Restriction(64, np.arange(40), dtype=complex) @ pylops.signalprocessing.FFT(64).H
+    assert set(rl.solve(D, np.cos(np.pi * np.arange(40) / 4), "omp", 2).support) == {8, 56}
+
+
 ONES = np.ones((3, 4))
 
 
