@@ -98,7 +98,10 @@ def _processor() -> str:
             first = "".join(iter(lambda: lines.readline().strip("\n") + "\n", "\n"))
             name = str(re.findall(r"^(?:model|cpu family|CPU part).*", first, re.MULTILINE))
     if features is None:
-        features = str(getattr(np._core._multiarray_umath, "__cpu_features__", ""))  # type: ignore[attr-defined]
+        try:
+            features = str(np._core._multiarray_umath.__cpu_features__)  # type: ignore[attr-defined]
+        except AttributeError:  # this public list is coarser
+            features = str(np.show_config("dicts").get("SIMD Extensions"))
     return f"{platform.machine()} {name} {features}"
 
 

@@ -16,7 +16,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-_HELPER = _OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
 _LOCK = threading.Lock()
 
 #: Each is called once, and then forgotten, when a compilation is about to start.
@@ -34,6 +33,19 @@ def announce() -> None:
     """Tell the `listeners` that a compilation starts."""
     while listeners:
         listeners.pop()()
+
+
+def _if_known(**options: bool) -> dict[str, Any]:
+    """Keep those of numba's unpublished options that it has. Code is only slower without them."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+def _helper_options(inline: bool) -> dict[str, Any]:
+    return _OPTIONS | _if_known(_nrt=False, no_cfunc_wrapper=True, forceinline=inline)
 
 
 @cache
@@ -69,13 +81,14 @@ def kernel(function: F, **options: Any) -> F:
     numba: Any = import_module("numba")
     if disabled():
         return function
-    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     neighbours = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
     folder = cache_folder() / fingerprint(neighbours)
     with _LOCK:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            compiled._cache = _forgiving_cache()(function)
+            compiled = numba.njit(nogil=True, cache=True, **_OPTIONS, **options)(function)
+            with suppress(ImportError, AttributeError, TypeError):  # numba's own cache then stays
+                compiled._cache = _forgiving_cache()(function)
         finally:
             numba.config.CACHE_DIR = previous
     return cast(F, compiled)
@@ -83,14 +96,14 @@ def kernel(function: F, **options: Any) -> F:
 
 def lean_kernel(function: F) -> F:
     """Make a :func:`kernel` that allocates nothing, and so need not count references."""
-    return kernel(function, _nrt=False)
+    return kernel(function, **_if_known(_nrt=False))
 
 
 def helper(function: F, inline: bool = False) -> F:
     """Let lean kernels call `function`."""
     from numba.extending import register_jitable
 
-    return cast(F, register_jitable(**_HELPER, forceinline=inline)(function))
+    return cast(F, register_jitable(**_helper_options(inline))(function))
 
 
 def inlined(function: F) -> F:
@@ -103,7 +116,7 @@ def twin_of(function: Callable[..., Any]) -> Callable[[F], F]:
     from numba.extending import overload
 
     def register(twin: F) -> F:
-        options: Any = _HELPER | {"forceinline": True}
+        options: Any = _helper_options(inline=True)
         overload(function, jit_options=options, strict=False)(lambda *_: twin)
         return twin
 

@@ -9,7 +9,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from robomp_lab.core.compiled.jit import disabled
@@ -30,19 +29,17 @@ class _LoopModel(models.StructModel):
 
 
 @lower_builtin("iternext", _Loop)
-@iternext_impl(RefType.UNTRACKED)
-def _advance(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
+def _advance(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     step = signature.args[0].step
     loop = context.make_helper(builder, signature.args[0], args[0])
     position = builder.load(loop.position)
     running = builder.icmp_signed("<" if step > 0 else ">=", position, loop.stop)
-    result.set_valid(running)
     with builder.if_then(running):
         # An empty line of assembly is what stops the unrolling and vectorising.
         builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
         builder.assume(builder.icmp_signed(">=", position, position.type(0)))
         builder.store(builder.add(position, position.type(step), flags=["nsw"]), loop.position)
-        result.yield_(position)
+    return cgutils.make_anonymous_struct(builder, [position, running])
 
 
 def _counting(step: int) -> Any:
@@ -53,9 +50,8 @@ def _counting(step: int) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             low, high = args
             first, stop = (low, high) if step > 0 else (builder.sub(high, high.type(1)), low)
-            state = context.make_helper(builder, signature.return_type)
-            state.position, state.stop = cgutils.alloca_once_value(builder, first), stop
-            return state._getvalue()
+            position = cgutils.alloca_once_value(builder, first)
+            return cgutils.make_anonymous_struct(builder, [position, stop])
 
         return _Loop(step)(types.intp, types.intp), emit
 
