@@ -1,7 +1,11 @@
 """Settings of the Jupyter server on Binder or JupyterHub, where Voila is a server extension."""
 
 from robomp_lab.server.course import INDEX, course_folder
-from robomp_lab.server.extension import extension_config
+from robomp_lab.server.versions import require_names
+
+require_names()  # first, since Jupyter would carry on without this file if an import failed
+
+from robomp_lab.server.extension import extension_config  # noqa: E402
 
 config = get_config()  # noqa: F821 (Jupyter provides it)
 config.merge(extension_config())

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+from pathlib import Path
 from typing import Any
 
 from jupyter_server.base.handlers import FileFindHandler
@@ -14,13 +15,23 @@ from voila.shutdown_kernel_handler import VoilaShutdownKernelHandler
 from voila.static_file_handler import AllowListFileHandler
 from voila.tornado.contentshandler import VoilaContentsHandler
 from voila.tornado.handler import TornadoVoilaHandler
+from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 from voila.tornado.treehandler import TornadoVoilaTreeHandler
 
 from robomp_lab.server.assets import Assets
 from robomp_lab.server.classroom import Classroom, OwnPythonOnly
 from robomp_lab.server.config import TORNADO_SETTINGS, course_config, worth_logging
-from robomp_lab.server.handlers import Home, Leave, Lesson, Notices, PictureFile, page_routes
+from robomp_lab.server.handlers import (
+    Home,
+    KernelSocket,
+    Leave,
+    Lesson,
+    Notices,
+    PictureFile,
+    page_routes,
+)
 from robomp_lab.server.options import Options
+from robomp_lab.server.versions import require_names
 
 # All that a page may say to its kernel. Nothing here runs, completes or inspects code.
 WIDGET_MESSAGES = [
@@ -35,6 +46,7 @@ REPLACED = {
     TornadoVoilaHandler: Lesson,
     VoilaShutdownKernelHandler: Leave,
     AllowListFileHandler: PictureFile,
+    VoilaKernelWebsocketHandler: KernelSocket,
 }
 REMOVED = (TornadoVoilaTreeHandler, VoilaContentsHandler)
 
@@ -65,6 +77,7 @@ def make_app(options: Options, connection_dir: str) -> web.Application:
         from robomp_lab.server.poll.handlers import poll_routes
         from robomp_lab.server.poll.votes import Poll
 
+        require_names(["ipywidgets.widgets.widget:_instances"])
         settings["robomp_poll"] = Poll()
         routes += poll_routes(options)
     login = [handler for _, handler in voila.identity_provider.get_handlers()]
@@ -102,7 +115,14 @@ def _configure(options: Options, connection_dir: str) -> Voila:
         connection_dir=connection_dir,
         log_level=logging.WARNING,
     )
-    voila.log.addFilter(worth_logging)
+    for log in (voila.log, logging.getLogger("tornado.general")):
+        log.addFilter(_concerns_the_teacher)
     voila.voila_configuration = VoilaConfiguration(parent=voila)
     voila.setup_template_dirs()
     return voila
+
+
+def _concerns_the_teacher(record: logging.LogRecord) -> bool:
+    """Drop the libraries' warnings of what any class does, which would scroll its link away."""
+    ours = Path(record.pathname).parent == Path(__file__).parent
+    return worth_logging(record) and (ours or record.levelno > logging.WARNING)

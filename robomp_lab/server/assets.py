@@ -7,6 +7,7 @@ import mimetypes
 import re
 import time
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from voila.paths import collect_static_paths
 from voila.utils import get_page_config, get_voila_labextensions_path
 
 from robomp_lab.dashboards import course
+from robomp_lab.server.versions import stop_for_lack_of
 from robomp_lab.widgets import teaching
 
 RESCAN_SECONDS = 30  # an extension may be installed while the server runs
@@ -25,6 +27,16 @@ _CHUNK = re.compile(rb"pack[cC]hunk\w*.{0,200}?\.push\(\[\[")
 _PACKED = (".js", ".css", ".svg", ".ttf")
 # Voila loads a plugin from its folder of extensions, so this one's path leads out of that.
 _PLUGIN = {"name": "robomp", "load": "../../static/plugin.js", "extension": "./extension"}
+#: The files that a page needs of Voila and ipywidgets, and the names in them that its scripts use.
+RELIED_ON = {
+    "static/voila.js": ("@jupyterlab/rendermime", "@lumino/widgets"),
+    "static/*.voila.js": ("window._JUPYTERLAB[", "federated_extensions", "fullLabextensionsUrl"),
+    "static/voila-style.js": (),
+    "static/theme-dark.css": (),
+    "static/theme-light.css": (),
+    "labextensions/@voila-dashboards/widgets-manager8/*.js": (".widgetManager=",),
+    "labextensions/@jupyter-widgets/*.js": ("has_model", "restoredStatus"),
+}
 
 
 class Assets:
@@ -33,6 +45,8 @@ class Assets:
     def __init__(self, base_url: str, voila: VoilaConfiguration) -> None:
         self.base_url, self._voila = base_url, voila
         self._scan()
+        for pattern, words in RELIED_ON.items():
+            self._require(pattern, words)
 
     def page_config(self, kernel_id: str | None) -> dict[str, Any]:
         """Return what Voila's scripts are told; with no kernel they only typeset formulas."""
@@ -65,6 +79,15 @@ class Assets:
         """Compress the largest scripts, so that the first page need not wait for that."""
         for name in ("joined/voila.js", "joined/extensions.js"):
             _content(self.parts(name), self.url, True)
+
+    def _require(self, pattern: str, words: tuple[str, ...]) -> None:
+        paths = [path for name, path in self.files.items() if fnmatchcase(name, pattern)]
+        if not paths:
+            stop_for_lack_of(pattern)
+        paths.sort(key=lambda path: path.stat().st_size)  # the largest are seldom needed
+        for word in words:
+            if not any(word.encode() in path.read_bytes() for path in paths):
+                stop_for_lack_of(f"{word} in {pattern}")
 
     def _voilas_own(self) -> Iterator[Path]:
         numbers = re.findall(r"\.e\((\d+)\)", self.files["static/voila.js"].read_text("utf-8"))

@@ -6,8 +6,7 @@ that holds an answer. A reply reaches only the server, whole and in order.
 
 from typing import Any
 
-from ipywidgets import Output
-from ipywidgets.widgets.widget import _instances as widgets
+from ipywidgets import Output, widget_serialization
 from jupyter_client.session import Session, extract_header
 
 #: In a request's metadata: it is a page's cell, and the value says whether a browser is attached.
@@ -28,7 +27,7 @@ class Outputs:
 
     def follow(self, content: dict[str, Any]) -> None:
         """Note a widget's message, which may say that an ``Output`` starts or stops capturing."""
-        widget = widgets.get(content.get("comm_id"))
+        widget = widget_serialization["from_json"](f"IPY_MODEL_{content.get('comm_id')}", None)
         if isinstance(widget, Output) and "msg_id" in content["data"].get("state", {}):
             self._open = [other for other in self._open if other is not widget]
             self._open += [widget] * bool(widget.msg_id)

@@ -9,7 +9,7 @@ from traitlets import Integer, default
 
 from robomp_lab.server.visits import PageKernels, Visit
 
-# Seconds that a kernel waits for its page: to load the scripts, and to return after a break.
+# Seconds that a kernel waits for a word from its page: while that loads, and after a break.
 FIRST_CONTACT = 60
 RECONNECTION = 8
 
@@ -56,6 +56,11 @@ class Classroom(PageKernels):
         if kernel_id in self._seated:
             self._reprieve(kernel_id)
             self._dismissals[kernel_id] = asyncio.create_task(self._stop(kernel_id, after))
+
+    def keep(self, kernel_id: str) -> None:
+        """Start the countdown again for a page that has yet to connect."""
+        if kernel_id in self._dismissals:
+            self.dismiss(kernel_id, after=FIRST_CONTACT)
 
     def notify_connect(self, kernel_id: str) -> None:
         """Keep the kernel of a page that has connected."""

@@ -3,6 +3,8 @@
 import logging
 import mimetypes
 import os
+import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +29,7 @@ PICTURES = r".*\.(png|jpe?g|gif|svg)"
 
 ROUTINE = (
     "websocket_ping_timeout",  # Tornado misreads Jupyter's ping settings, harmlessly
-    "Kernel does not exist",  # a page asked whether its kernel had gone
+    "Kernel does not exist",  # a page tried to connect again after its kernel had gone
     "WebSocketClosedError",  # a tab closed while its kernel was speaking
     "Got events for closed stream",
 )
@@ -57,6 +59,9 @@ def course_config() -> Config:
         config.MappingKernelManager.transport_encryption = "auto"
     for name in ("asyncio", "tornado.general"):
         logging.getLogger(name).addFilter(worth_logging)
+    if not sys.warnoptions:
+        # Importing Voila turns these on, and they concern the authors of other Jupyter packages.
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="traitlets")
     return config
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from jupyter_client.kernelspec import NoSuchKernel
+from jupyter_server.base.handlers import APIHandler
 from jupyter_server.serverapp import ServerApp
 from jupyter_server.utils import url_path_join
 from tornado import web
@@ -35,6 +36,12 @@ class HostedKernels(PageKernels):
 
     abandoned_seconds = Float(120, help="How long a kernel outlives its page.").tag(config=True)
     preload = Bool(False, help="Whether to load the libraries before any page.").tag(config=True)
+
+    def keep(self, kernel_id: str) -> None:
+        """Count a page that is still loading as connected."""
+        if kernel_id in self:
+            kernel: Any = self.get_kernel(kernel_id)
+            kernel.last_wanted = datetime.now(UTC)
 
     async def stop_abandoned(self) -> None:
         """Stop each page's kernel that has been idle and unconnected for `abandoned_seconds`."""
@@ -78,6 +85,21 @@ class HostedPage(Page):
             return False
 
 
+class HostedLeave(APIHandler):
+    """Takes the message that a page sends as it closes, which may come twice or before a kernel."""
+
+    @web.authenticated
+    async def post(self, kernel_id: str) -> None:
+        """Stop the page's kernel."""
+        kernels: HostedKernels = self.settings["kernel_manager"]
+        if kernel_id in kernels.visits:
+            await kernels.end_visit(kernel_id)
+        elif kernel_id in kernels:  # one of Voila's own pages
+            await kernels.shutdown_kernel(kernel_id)
+        self.set_status(204)
+        self.finish()
+
+
 def extension_config() -> Config:
     """Return the course's settings, in a form that adds to the host's own."""
     config = course_config()
@@ -116,6 +138,7 @@ def _load_jupyter_server_extension(server: ServerApp) -> None:
             "voila_configuration": voila,
         }
         routes += [(f"{server.base_url}voila/render/(.*)", HostedPage, pages)]
+        routes += [(f"{server.base_url}voila/api/shutdown/(.*)", HostedLeave)]
         routes += page_routes(server.base_url)
     for pattern, *target in routes:
         server.web_app.default_router.rules.insert(0, Rule(PathMatches(pattern), *target))

@@ -104,7 +104,8 @@ def become_kernel(request: dict[str, Any], lifeline: int) -> None:
     os.chdir(request["cwd"])
     import_module("numpy.random").seed()  # or every student would draw the same numbers
     sys.argv[1:] = request["arguments"]
-    PageKernelApp.launch_instance(parent_handle=0)
+    # ipykernel watches no parent whose id is 1. With none at all, it prints how to connect to it.
+    PageKernelApp.launch_instance(parent_handle=1)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from tornado.httputil import split_host_and_port
 from tornado.template import Template
 from voila.static_file_handler import AllowListFileHandler
 from voila.tornado.handler import TornadoVoilaHandler
+from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 
 from robomp_lab.server.assets import AssetFile
 from robomp_lab.server.classroom import Classroom
@@ -197,6 +198,14 @@ class Cells(APIHandler):
     """Runs a page's own cells as far as it asks, each once, and gives their outputs."""
 
     @web.authenticated
+    def get(self, kernel_id: str) -> None:
+        """Tell a page whether it still has a kernel, which is kept for as long as it asks."""
+        kernels: PageKernels = self.settings["kernel_manager"]
+        kernels.keep(kernel_id)
+        self.set_status(204 if kernel_id in kernels.visits else 404)
+        self.finish()
+
+    @web.authenticated
     async def post(self, kernel_id: str) -> None:
         """Answer with the outputs from cell ``start`` on; the page asks again if they are few."""
         try:
@@ -223,6 +232,13 @@ class Leave(APIHandler):
         self.settings["kernel_manager"].dismiss(kernel_id)
         self.set_status(204)
         self.finish()
+
+
+class KernelSocket(VoilaKernelWebsocketHandler):
+    """A page's connection to its kernel."""
+
+    def write_error(self, status_code: int, **kwargs: Any) -> None:
+        """Refuse with the status alone: Jupyter's error page needs files that are not served."""
 
 
 def page_routes(base_url: str) -> list[tuple[str, type[web.RequestHandler]]]:

@@ -14,7 +14,7 @@ from contextlib import suppress
 from robomp_lab.core import warmup
 from robomp_lab.server.network import is_loopback, listen
 from robomp_lab.server.options import DEFAULT_PORT, Options
-from robomp_lab.server.versions import upgrade_advice
+from robomp_lab.server.versions import require_names, upgrade_advice
 
 # The solver spreads signals over its own threads; a BLAS pool in each kernel only gets in the way.
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -26,7 +26,10 @@ WAKE_SECONDS = 0.25
 
 
 def prepare() -> None:
-    """Do what any server does first: start compiling the solver, and spare Jupyter an import."""
+    """Do what any server does first: check the libraries, and start compiling the solver."""
+    # jsonschema spends seconds building this optional parser, for a format that Jupyter never uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    require_names()
     if not warmup.ready():
         print(
             "Compiling the fast solver in the background. This happens once, and the course "
@@ -36,8 +39,6 @@ def prepare() -> None:
         warmup.start()
     # Each kernel of an older ipykernel would print a warning about its debugger.
     os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
-    # jsonschema spends seconds building this optional parser, for a format that Jupyter never uses.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 
 def serve(options: Options, *, open_browser: bool) -> None:

@@ -178,6 +178,9 @@ class PageKernels(Kernels):
         visit.open(first, folder, env)
         return visit
 
+    def keep(self, kernel_id: str) -> None:
+        """Note that a page is still open, though it may be too slow to have connected yet."""
+
     async def launch(self, kernel_id: str, folder: str) -> str:
         """Start a kernel of the kind that pages use."""
         env = os.environ | {"VOILA_REQUEST_URL": ""}
@@ -187,7 +190,7 @@ class PageKernels(Kernels):
 
     async def end_visit(self, kernel_id: str) -> None:
         """Stop a page's kernel, whether it is running, starting or still to start."""
-        if (visit := self.visits.pop(kernel_id, None)) is None:
+        if (visit := self.visits.get(kernel_id)) is None or visit.state == "lost":
             return
         visit.state = "lost"
         if visit.launch:
@@ -195,6 +198,7 @@ class PageKernels(Kernels):
         if kernel_id in self:
             # A dashboard has nothing to save, and a busy one would be slow to leave.
             await self.shutdown_kernel(kernel_id, now=True)
+        self.visits.pop(kernel_id, None)
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -78,6 +79,33 @@ def test_only_the_kernel_of_a_page_that_has_gone_is_stopped(server):
         gone.socket.shutdown()
         wait_until(lambda: gone.kernel_id not in kernel_ids(), "the kernel to go", interval=0.5)
         assert kernel_ids() == {notebook, reader.kernel_id}
+
+
+def test_a_page_that_is_still_loading_is_not_taken_for_gone(server):
+    slow, gone = Student(server), Student(server)
+    for student in (slow, gone):
+        student.open()
+        student.reach()
+
+    def only_the_one_that_asks_is_left():
+        asked = fetch(f"{server.url}voila/api/cells/{slow.kernel_id}", token=TOKEN)
+        assert asked.status_code == 204
+        return fetch(f"{server.url}api/kernels/{gone.kernel_id}", token=TOKEN).status_code == 404
+
+    wait_until(only_the_one_that_asks_is_left, "the silent page's kernel to go", interval=0.2)
+    slow.poll()
+    slow.leave()
+
+
+def test_a_page_may_say_twice_that_it_leaves_and_before_it_has_a_kernel(server):
+    student = Student(server)
+    student.open()
+    address = f"{server.url}voila/api/shutdown/{student.kernel_id}"
+    with ThreadPoolExecutor(2) as pool:
+        replies = list(pool.map(lambda _: fetch(address, "POST", TOKEN), range(2)))
+    assert [reply.status_code for reply in replies] == [204, 204]
+    assert fetch(address.replace("shutdown", "cells"), token=TOKEN).status_code == 404
+    assert fetch(f"{server.url}api/kernels/{student.kernel_id}", token=TOKEN).status_code == 404
 
 
 def test_a_failed_start_is_tried_again(server, thief):

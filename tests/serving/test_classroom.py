@@ -289,6 +289,10 @@ def test_stopping_leaves_no_process_even_on_a_first_run(tmp_path, stop):
     assert "Traceback" not in server.log
 
 
+def test_jupyterlab_starts_without_warnings(jupyterlab):
+    assert "Warning" not in jupyterlab.log.partition("JupyterLab is at")[0]
+
+
 def test_jupyterlab_needs_its_token(jupyterlab):
     contents = jupyterlab.url.partition("/lab/")[0] + "/api/contents/index.ipynb"
     assert fetch(contents).status_code == 403

@@ -4,6 +4,7 @@
   const VIEW = "application/vnd.jupyter.widget-view+json";
   const NEAR = "0px 0px 60% 0px";
   const IDLE_MS = 2500;
+  const LATE_MS = 2000;
   const PAPER_PX = 700;
 
   /** @typedef {{app: any, rendermime: any, Widget: any}} Voila */
@@ -51,11 +52,8 @@
       if (answer) {
         outputs.push(...answer.outputs);
         live = answer.state === "live";
-        if (answer.state === "lost" && !shown) dispatchEvent(new Event("robomp-stopped"));
       } else {
-        // page.js says what is wrong, once it may ask.
-        document.body.toggleAttribute("data-opened", true);
-        await pause(IDLE_MS);
+        await pause(IDLE_MS); // page.js says what is wrong
       }
       if (idle) return;
     }
@@ -70,6 +68,18 @@
   }
 
   /**
+   * Wait for a widget, which comes by the kernel's socket and may be far behind its cell's answer.
+   * @param {any} manager
+   * @param {string} id
+   */
+  async function arrival(manager, id) {
+    const late = Date.now() + LATE_MS;
+    await until(() => manager.has_model(id) || Date.now() > late);
+    // If it is still on its way, it comes before the answer to this.
+    if (!manager.has_model(id)) await manager.kernel.requestKernelInfo().catch(() => {});
+  }
+
+  /**
    * @param {Element} place
    * @param {Output[]} own
    */
@@ -79,10 +89,7 @@
       const data = bundle(output);
       const type = rendermime.preferredMimeType(data, "any");
       if (!type) continue;
-      // A widget comes by the kernel's socket, and may be behind its cell's answer.
-      const giveUp = Date.now() + 20_000;
-      const arrived = () => app.widgetManager.has_model(data[VIEW].model_id);
-      if (type === VIEW) await until(() => arrived() || Date.now() > giveUp);
+      if (type === VIEW) await arrival(app.widgetManager, data[VIEW].model_id);
       const renderer = rendermime.createRenderer(type);
       renderer.addClass("jp-OutputArea-output");
       Widget.attach(renderer, place.querySelector(".robomp-outputs"));
@@ -103,16 +110,13 @@
   }
 
   const opened = request(config.robompOpening).then(() => {
-    document.body.toggleAttribute("data-opened", outputs.length > 0);
     status?.firstElementChild?.replaceChildren("Drawing the figures");
   });
 
   // Voila asks for the kernel and then for its widgets, which must wait for the first cells.
   window.fetch = async (resource, options) => {
     const address = resource instanceof Request ? resource.url : String(resource);
-    if (address.includes(`/api/kernels/${config.kernelId}`) && !address.includes("no_track")) {
-      await opened;
-    }
+    if (address.includes(`/api/kernels/${config.kernelId}`)) await opened;
     return plainFetch(resource, options);
   };
 

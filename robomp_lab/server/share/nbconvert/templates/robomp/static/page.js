@@ -70,8 +70,6 @@
   function watchKernel({ baseUrl, kernelId }) {
     let leftAt = 0;
     addEventListener("pagehide", () => {
-      // Voila says the same, but only once its scripts have loaded.
-      if (window.jupyterapp?.widgetManager) return;
       const form = new FormData();
       form.append("_xsrf", document.cookie.match(/\b_xsrf=([^;]*)/)?.[1] ?? "");
       navigator.sendBeacon(`${baseUrl}voila/api/shutdown/${kernelId}`, form);
@@ -82,9 +80,9 @@
 
     const poll = setInterval(async () => {
       if (Date.now() - leftAt < LEAVING_MS) return; // the next page is on its way
-      if (!document.body.hasAttribute("data-opened")) return; // the kernel may not exist yet
-      const reply = await fetch(`${baseUrl}api/kernels/${kernelId}?no_track_activity=1`, {
+      const reply = await fetch(`${baseUrl}voila/api/cells/${kernelId}?no_track_activity=1`, {
         cache: "no-store",
+        headers: { "X-XSRFToken": document.cookie.match(/\b_xsrf=([^;]*)/)?.[1] ?? "" },
       }).catch(() => null);
       if (reply?.ok) {
         tell("");
@@ -98,7 +96,6 @@
   }
 
   byId("robomp-lost").lastElementChild.addEventListener("click", () => location.reload());
-  addEventListener("robomp-stopped", () => tell("This page stopped loading. Reload to try again."));
   const config = JSON.parse(byId("jupyter-config-data").textContent);
   if (config.kernelId) watchKernel(config);
 })();
