@@ -20,7 +20,8 @@ from robomp_lab.dashboards.real_recordings import (
     make_tune,
     model,
 )
-from robomp_lab.data.files import example_file
+from robomp_lab.data.files import example_file, read_recording
+from robomp_lab.data.files.shared.source import Upload
 from tests.dashboards.answers import numbers, solves
 from tests.support.lessons import run_lesson
 from tests.support.walking import assert_script_agrees
@@ -176,6 +177,63 @@ def test_a_students_recording_is_repaired_and_its_script_agrees(page, tmp_path, 
     assert page.wait().recording is None
 
 
+def upload(page, example, name):
+    page.slot.drop.load(name, example_file(example).data)
+    return page.wait()
+
+
+def test_the_verdict_speaks_of_damage_only_if_some_was_added(page):
+    result = upload(page, "sensors.csv", "greenhouse.csv")
+    gaps = np.isnan(result.before)
+    changed = np.count_nonzero((result.after != result.before) & ~gaps)
+    assert f"changed <b>{changed}</b> of the {np.sum(~gaps):,} samples." in page.verdict.value
+    assert f"filled in {gaps.sum()} missing samples." in page.verdict.value
+    page.set(count=2)
+    assert f"of the {page.wait().damaged.sum()} samples damaged here" in page.verdict.value
+    page.load_preset("Heartbeats kept")
+    page.set(count=0)
+    assert "changed <b>0</b> of the 1,024 samples. The error" in page.verdict.value
+
+
+def test_reset_keeps_a_students_recording_and_adds_nothing_to_it(page):
+    page.set(source="tune")
+    first = upload(page, "clicks.wav", "song.wav")
+    page.set(count=9, width=4, method="cosines", clicks=[(5, 900.0)])
+    page.reset()
+    np.testing.assert_array_equal(page.wait().before, first.original)
+    assert (page.state.width, page.state.method) == (1, "repair")
+    assert "song.wav" in page.reading.value
+
+
+def test_a_link_says_that_it_leaves_out_a_students_recording(page):
+    page.set(source="tune")
+    assert page._link_caveat() == ""
+    upload(page, "clicks.wav", "song.wav")
+    assert "Ode to Joy" in page._link_caveat()
+
+
+@pytest.mark.parametrize("example", ["clicks.wav", "sensors.csv"])
+def test_the_first_download_is_the_students_recording_mended(page, example):
+    suffix = Path(example).suffix
+    result = upload(page, example, f"mine{suffix}")
+    mended, table, *_ = page.files()
+    assert mended.name == f"mine-mended{suffix}"
+    back = read_recording(Upload(*mended))
+    assert (back.names, back.rate) == (result.recording.names, result.recording.rate)
+    np.testing.assert_allclose(back.values, result.after, atol=0.5 if suffix == ".wav" else 0.06)
+    assert table.content.splitlines()[0].decode().endswith(back.names[-1])
+
+
+def test_a_recording_that_was_cut_comes_back_whole_and_says_so(page, monkeypatch):
+    monkeypatch.setattr(model, "MOST_VALUES", 10_000)
+    result = upload(page, "clicks.wav", "song.wav")
+    mended = page.files()[0]
+    assert mended.name == "song-partly-mended.wav"
+    start, rest = np.split(read_recording(Upload(*mended)).values, [10_000])
+    np.testing.assert_allclose(start, result.after, atol=0.5)
+    np.testing.assert_array_equal(rest, result.recording.values[10_000:])
+
+
 def test_the_zoomed_preset_shows_a_hole(page):
     page.load_preset("A loose cable")
     assert page.wait().damaged[slice(*page.plot.window)].sum() == 16
@@ -244,6 +302,11 @@ def test_the_page(read_lesson):
     upload = {"name": file.name, "mimeType": "audio/wav", "buffer": file.data}
     sandbox.locator("input[type=file]").set_input_files(upload)
     expect(sandbox).to_contain_text("40,000 samples in 1 channel")
+    with tab.changing(sandbox.locator(".bqplot.figure").first):
+        scribble(sandbox)
+    sandbox.get_by_role("button", name="Reset").click()
+    expect(sandbox).to_contain_text("of the 40,000 samples.")
+    expect(sandbox.locator(".robomp-story")).to_have_text("Your own settings.")
     tab.page.get_by_role("link", name="a loose cable").click()
     expect(sandbox).to_contain_text("of the 320 samples damaged here")
     reading.check_page()

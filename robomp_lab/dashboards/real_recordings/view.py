@@ -1,9 +1,11 @@
 """The dashboard of lesson 11."""
 
 from functools import partial
+from pathlib import PurePosixPath
 from typing import Any
 
 import ipywidgets as ipw
+import numpy as np
 from traitlets import Any as AnyTrait
 from traitlets import HasTraits, validate
 
@@ -27,6 +29,10 @@ _SOURCES = {"Heartbeats": "ecg", "Ode to Joy": "tune"}
 _KINDS = {"Clicks": "clicks", "Dropouts": "dropouts", "Smooth bumps": "bumps"}
 _METHODS = {"Cosine fit": "cosines", "Repair": "repair"}
 _TITLES = {"cosines": "The cosine fit", "repair": "The repair"}
+_CUT = Notice(
+    "Only the first part is mended here, and the download leaves the rest as it was. "
+    "The workbench mends a whole file"
+)
 
 
 class _Zoom(HasTraits):
@@ -110,6 +116,7 @@ class RealRecordings(ModelDashboard):
         self.player, self.verdict, self.reading = rw.Player(), html(), html()
         self._zoom, self._drawing = _Zoom(), False
         self._shown: Mended | None = None
+        self._shown_name = ""  # of its file, which may since have been replaced in the slot
         self._file: Any = None
         for trait in ("window", "channel"):
             ipw.dlink((self.plot, trait), (self.player, trait))
@@ -166,15 +173,34 @@ class RealRecordings(ModelDashboard):
             self.slot.drop.clear()
         super().load_preset(name)
 
+    def reset(self) -> None:
+        """Return to the default settings, or to those that the user's own file began with."""
+        file = self.slot.drop.value
+        self.slot.drop.clear()
+        super().reset()
+        self.slot.drop.value = file
+
     def downloads(self, state: State, result: Mended) -> dict[str, Any]:
-        """Return every sample of each version."""
+        """Return the user's file with its damage mended, and every sample of each version."""
+        own, (length, channels) = result.recording, result.after.shape
         versions = {"original": result.original, "before": result.before, "after": result.after}
         columns = {
-            f"{name}_{number}": channel
-            for name, values in versions.items()
-            for number, channel in enumerate(values.T, 1)
+            f"{version}_{k + 1}" + (f"_{own.names[k]}" if own else ""): values[:, k]
+            for version, values in versions.items()
+            for k in range(channels)
         }
-        return {"samples.csv": columns}
+        if own is None:
+            return {"samples.csv": columns}
+        signal = own.values.astype(float)
+        signal[:length, :channels] = result.after
+        how = "mended" if signal.shape == result.after.shape else "partly-mended"
+        name = PurePosixPath(self._shown_name)
+        return {f"{name.stem}-{how}{name.suffix}": own.to_bytes(signal), "samples.csv": columns}
+
+    def _link_caveat(self) -> str:
+        if self.slot.chosen is None:
+            return ""
+        return f"Your file is not in the link, which opens the example “{self.source.label}”."
 
     def _draw(self, state: State, result: Mended) -> None:
         own, (length, channels) = result.recording, result.before.shape
@@ -182,21 +208,12 @@ class RealRecordings(ModelDashboard):
         self.plot.show(result.before, result.after, result.runs, result.rate, names=names)
         self.player.show({"Before": result.before, "After": result.after}, result.rate)
         set_visible(self.player, bool(own or result.rate))
-        scores = model.numbers(result)
-        verdict = (
-            f"{_TITLES[state.method]} changed **{scores['damaged and changed']:,}** of the "
-            f"{counted(int(scores['damaged']), 'sample')} damaged here, and "
-            f"**{scores['others changed']:,}** of the rest."
-        )
-        if own is None:  # a user's file may have been damaged already
-            before, after = scores["error before"], scores["error after"]
-            verdict += f" The error went from **{before:.1%}** to **{after:.1%}**."
-        self.verdict.value, self.reading.value = rich(verdict), ""
+        self.verdict.value, self.reading.value = rich(_verdict(state.method, result)), ""
         if own is not None:
+            self._shown_name = self._file.name
             self.slot.offer(own.notices)
             told = f"{counted(length, 'sample')} in {counted(channels, 'channel')}"
-            cut = Notice("Only the first part is used here. The workbench mends a whole file")
-            notices = [cut] * (own.values.shape != result.before.shape) + list(own.notices)
+            notices = [_CUT] * (own.values.shape != result.before.shape) + list(own.notices)
             self.reading.value = reading_card({"Recording": (self.slot.chosen, told)}, notices)
 
     def _zoomed(self, change: Any) -> None:
@@ -228,3 +245,20 @@ class RealRecordings(ModelDashboard):
     def _offer_option(self, _: Any) -> None:
         if isinstance(error := self.runner.exception, Undecided):
             self.slot.offer([error.doubt])
+
+
+def _verdict(method: str, result: Mended) -> str:
+    """Say how many samples were changed and filled in and, if the truth is known, to what end."""
+    scores, known = model.numbers(result), np.isfinite(result.original)
+    others = f"**{scores['others changed']:,}**"
+    if damaged := int(scores["damaged"]):
+        changed = f"**{scores['damaged and changed']:,}** of the {counted(damaged, 'sample')}"
+        text = f"{_TITLES[method]} changed {changed} damaged here, and {others} of the rest."
+    else:
+        text = f"{_TITLES[method]} changed {others} of the {counted(known.sum(), 'sample')}."
+    if filled := np.isfinite(result.after[~known]).sum():
+        text += f" It filled in {counted(filled, 'missing sample')}."
+    if result.recording is None:  # a user's file may have been damaged already
+        before, after = scores["error before"], scores["error after"]
+        text += f" The error went from **{before:.1%}** to **{after:.1%}**."
+    return text
