@@ -19,6 +19,7 @@ from robomp_lab.imaging import psnr
 from tests.dashboards.answers import result, solves
 from tests.dashboards.live_text import bold
 from tests.support.lessons import run_lesson
+from tests.widgets.test_compose_page import place, swipe
 
 
 @cache
@@ -60,6 +61,10 @@ def test_painting_over_the_scratches_mends_them(lesson):
     mended = hook.result[0]["Mended"]
     assert psnr(clean, mended) > psnr(clean, lesson["scratched"]) + 6
     np.testing.assert_array_equal(mended[~covered], clean[~covered])
+
+
+def test_no_scratch_is_so_steep_that_a_finger_would_scroll(lesson):
+    assert lesson["scratch"].sum(axis=0).max() <= 4  # two scratches, each two pixels thick
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (13, 30)])
@@ -246,8 +251,10 @@ def test_a_student_reads_the_lesson(read_lesson):
     tab, page = reading.tab, reading.page
     reading.assert_hook_is_on_the_first_screen()
     hook = reading.figure(1)
-    for start, end in [((0.1, 0.415), (0.86, 0.523)), ((0.776, 0.1), (0.608, 0.94))]:
-        tab.drag(hook.locator(".robomp-easel"), start, end)
+    screen, easel = tab.context.new_cdp_session(page), hook.locator(".robomp-easel")
+    for ends in [((0.1, 0.415), (0.86, 0.523)), ((0.89, 0.605), (0.16, 0.85))]:
+        start, end = (np.array(place(easel, *shares)) for shares in ends)
+        swipe(screen, start, *(end - start))
     expect(hook).to_contain_text("covered 100%")
 
     figure = reading.figure(2)
@@ -270,6 +277,15 @@ def test_a_student_reads_the_lesson(read_lesson):
     box = result.bounding_box()
     result.click(position={"x": 0.88 * box["width"], "y": 0.15 * box["height"]})
     expect(sandbox.locator(".robomp-inspector")).to_contain_text("Fit: 0 atoms")
+
+    covered = sandbox.locator(".robomp-brush").get_by_role("status")
+    with tab.changing(covered):
+        tab.drag(sandbox.locator(".robomp-easel"), (0.1, 0.5), (0.9, 0.5))
+    painted = covered.inner_text()
+    sandbox.get_by_role("button", name="No overlap").click()
+    expect(covered).to_have_text("0% covered")
+    sandbox.get_by_role("button", name="Undo").click()
+    expect(covered).to_have_text(painted)
     reading.check_page()
 
 

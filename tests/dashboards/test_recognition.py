@@ -207,6 +207,13 @@ def test_yale_b_is_offered_only_by_the_host(lesson, tmp_path, monkeypatch):
         dashboard.close()
 
 
+def test_undo_after_a_preset_brings_the_painting_back(lesson):
+    painted = lesson.brush.stroke([(0.2, 0.1), (0.2, 0.9)]).value
+    lesson.load_preset("Hood")
+    lesson.brush.undo()
+    assert lesson.state.layer == painted
+
+
 def test_a_student_reads_the_lesson(read_lesson):
     reading = read_lesson("08-recognition")
     tab, page = reading.tab, reading.page

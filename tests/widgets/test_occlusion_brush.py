@@ -36,6 +36,15 @@ def test_undo_takes_back_strokes_and_clearing():
         assert brush.value == earlier
 
 
+def test_undo_takes_back_paint_that_was_assigned_but_not_the_first():
+    brush = OcclusionBrush(GREY, ["w."])
+    painted = brush.stroke((0.8, 0.8)).value
+    brush.value = ["k", "."]
+    for earlier in (painted, ("w.",), ("w.",)):
+        brush.undo()
+        assert brush.value == earlier
+
+
 def test_paint_stays_in_place_on_another_picture():
     brush = OcclusionBrush(GREY, ["w.", ".."]).show(np.zeros((600, 300, 3)))
     assert np.all(brush.painted.image[:300, :150] == 1)

@@ -107,6 +107,7 @@ class OcclusionBrush(View):
         link((self, "radius"), (self._easel, "radius"))
         self.show(load_photo("astronaut")[20:212:2, 128:320:2] if image is None else image)
         self.value = value
+        self._history.clear()
 
     @property
     def painted(self) -> Corrupted:
@@ -157,20 +158,18 @@ class OcclusionBrush(View):
             along = (offsets @ move / (move @ move or 1)).clip(0, 1)
             reached = np.linalg.norm(offsets - along[..., None] * move, axis=2) <= reach
             letters[reached] = PAINTS[self.paint]
-        self._history.append(self.value)
         self.value = ["".join(row) for row in letters]
         return self
 
     def clear(self) -> None:
         """Remove all the paint."""
-        self._history.append(self.value)
         self.value = ()
 
     def undo(self) -> None:
-        """Take back the last stroke or clearing that changed anything."""
+        """Take back the last stroke, clearing or assignment that changed anything."""
         present = self.value
         while self._history and self.value == present:
-            self.value = self._history.pop()
+            self._easel.layer = list(self._history.pop())  # setting `value` would be recorded
 
     def to_text(self, value: Layer) -> str:
         """Spell paint for a link: its size, then the length and letter of each run."""
@@ -201,8 +200,10 @@ class OcclusionBrush(View):
         return checked_layer(proposal.value)
 
     @observe("value")
-    def _mirror(self, _: Any) -> None:
+    def _mirror(self, change: Any) -> None:
+        # A stroke on the page changes the value many times, and is recorded once, as it begins.
         if checked_layer(self._easel.layer) != self.value:
+            self._history.append(change.old)
             self._easel.layer = list(self.value)
         self._describe()
 
