@@ -199,6 +199,11 @@ def test_impossible_picks_are_refused(sandbox, picks):
         sandbox.set(picks=picks)
 
 
+def test_hiding_the_true_atoms_hides_the_distance_to_them(sandbox):
+    sandbox.set(reveal=False)
+    assert re.fullmatch(r"Pick 1: atom \d+", sandbox.stepper._caption.value)
+
+
 def test_the_page(read_lesson):
     reading = read_lesson("01-sparse-codes")
     tab, page = reading.tab, reading.page
@@ -308,5 +313,11 @@ def the_exact_pair(page):
 @solves("step from 4 picks to 8")
 def the_distance_to_the_truth(page):
     game = result(page, "When to stop")
-    steps = np.diff([np.linalg.norm(fit.coef - game.truth) for fit in game.yours[4:9]])
+    shown = []
+    for picks in range(4, 9):
+        page.set(step=picks)
+        shown += re.findall(r"Distance from the true code: ([\d.]+)", page.stepper._caption.value)
+    distances = [np.linalg.norm(fit.coef - game.truth) for fit in game.yours[4:9]]
+    assert shown == [f"{distance:.2f}" for distance in distances]
+    steps = np.diff(np.array(shown, float))
     return {"shrinks": all(steps < 0), "the same": np.allclose(steps, 0), "grows": all(steps > 0)}

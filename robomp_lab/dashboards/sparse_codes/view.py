@@ -160,8 +160,7 @@ class SparseCodes(ModelDashboard):
 
     def show(self, state: State, result: Game) -> None:
         """Draw both pursuits after the number of picks that the stepper is on."""
-        later = (f"Pick {k}: atom {fit.support[-1]}" for k, fit in enumerate(result.yours[1:], 1))
-        self.stepper.show(["Before the first pick", *later])
+        self.stepper.show([_caption(result, fit, state.reveal) for fit in result.yours])
         yours, greedy = result.after(self.stepper.index)
         t, y = np.arange(len(result.y)), result.y
         self.signal.draw(
@@ -227,6 +226,12 @@ class SparseCodes(ModelDashboard):
 def _span(y: np.ndarray) -> tuple[float, float]:
     """Return limits for the signal and its residuals alike, so that shrinking shows."""
     return round_limits(np.r_[1.05 * y, -0.4 * np.abs(y).max(), 0.9])
+
+
+def _caption(game: Game, fit: rl.Fit, reveal: bool) -> str:
+    count, distance = len(fit.support), np.linalg.norm(fit.coef - game.truth)
+    step = f"Pick {count}: atom {fit.support[-1]}" if count else "Before the first pick"
+    return f"{step}. Distance from the true code: {distance:.2f}" if reveal else step
 
 
 def _verdict(game: Game, yours: rl.Fit, greedy: rl.Fit) -> str:
