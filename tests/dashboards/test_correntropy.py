@@ -8,6 +8,8 @@ from robomp_lab.core.scales import estimate
 from robomp_lab.dashboards import correntropy
 from robomp_lab.data.noise import Gaussian, Impulses, Missing, Outliers
 from robomp_lab.data.problems import Synthetic, atoms_found, relative_error
+from robomp_lab.widgets import Plot
+from robomp_lab.widgets.base.view import descendants
 from tests.dashboards.answers import result, solves
 from tests.support.lessons import run_lesson
 from tests.support.plot_pointer import SHEET, over_atom
@@ -117,6 +119,13 @@ def test_the_order_p(lesson):
     assert min(by_order[0.5], by_order[2.0]) > 1.5 * min(by_order.values())
     assert by_order[2.0] == pytest.approx(errors[0])
     assert by_order[1.2] == errors[1]
+
+
+def test_inok_has_its_own_colour_at_every_order(lesson):
+    trial(lesson, "The order p")
+    plots = (each for each in descendants(lesson) if isinstance(each, Plot))
+    colours = {one.colour for plot in plots for one in plot.series if one.label == "INOK-OMP"}
+    assert colours == {rl.get_method("inok").colour}
 
 
 def test_a_median_width(lesson):

@@ -47,6 +47,7 @@ def test_a_notebook_is_valid_has_no_outputs_and_links_only_to_what_exists(name):
         assert not cell.get("outputs")
         assert not cell.get("execution_count")
         assert set(re.findall(r"\]\(([\w-]+)\.ipynb", cell.source)) <= set(NAMES)
+        assert not re.search(r"\w\.md\b", cell.source), "the manual is not served with the course"
 
 
 @pytest.mark.parametrize("page", LESSONS, ids=lambda page: page.name)

@@ -67,6 +67,14 @@ def test_the_rms_breaks_at_one_outlier_and_the_mad_at_eight(lesson):
         assert (rulers(outliers, 10) > 1.1 * rulers(outliers, 5)).tolist() == follows
 
 
+@pytest.mark.parametrize("rule", ["Huber", "Tukey"])
+def test_a_rule_has_its_own_colour_in_both_plots(lesson, rule):
+    figure = lesson.figures[3]
+    figure.set(rule=rule).wait()
+    colours = [one.colour for plot in figure.plots for one in plot.series if one.label == rule]
+    assert colours == [rl.get_method(rule).colour] * 2
+
+
 def test_tukeys_spring_snaps_and_hubers_pull_is_capped(lesson):
     def pulls(rule):
         drags = (lesson.figures[3].set(y=[(13, to)], rule=rule).wait() for to in (23, 22, 19, 12))

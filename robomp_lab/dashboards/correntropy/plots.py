@@ -10,7 +10,7 @@ from robomp_lab.core.method import Method
 from robomp_lab.core.results import Fit
 from robomp_lab.core.selection import correlations, itl_correlation
 from robomp_lab.data.problems import Problem, relative_error
-from robomp_lab.widgets.base.theme import INK, MUTED, Style, styles
+from robomp_lab.widgets.base.theme import INK, Style, styles
 from robomp_lab.widgets.base.view import View, html, row, set_visible
 from robomp_lab.widgets.plotting.axes import round_limits, round_up
 from robomp_lab.widgets.plotting.plot import Plot, Series
@@ -48,7 +48,8 @@ class LossScene(View):
                 marks.append(Series.points(method.value("p", 2.0), error, style.label, **looks))
             else:
                 marks.append(Series.of(style, [0.4, 2.1], [error, error], width=1.5))
-        curve = Series(list(by_order), list(by_order.values()), "INOK-OMP", colour=MUTED)
+        (inok,) = styles(["inok"])
+        curve = Series.of(inok, list(by_order), list(by_order.values()), opacity=0.6)
         self.orders.draw(
             curve,
             *marks,
