@@ -162,6 +162,9 @@ def test_a_colour_patch(dashboard):
         assert 0 < lost.max() < np.abs(true[:, channel]).max() / 2
     assert (len(atoms["OMP as one"]["hits"]), len(atoms["OMP as one"]["false"])) == (6, 0)
     assert error["OMP as one"].mean() < 2 / 3 * error["OMP apart"].mean()
+    assert min(*error["OMP as one"], *error["OMP apart"]) > 0.1
+    (preset,) = (each for each in dashboard.presets if each.name == "A colour patch")
+    assert "no draw counts as recovered" in preset.note
 
 
 def test_bad_pixels(dashboard):

@@ -1,4 +1,6 @@
 from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -163,6 +165,14 @@ def test_forty_per_cent_missing(lesson):
     assert shares.max() < 1
 
 
+def test_every_start_but_squares_weights_first_as_the_prose_says(lesson):
+    _, starts = search(lesson, "40% missing")
+    first = {name: steps[0].step for name, steps in starts.items() if name not in (RIVAL, "Polish")}
+    assert [name for name, step in first.items() if np.ptp(step.fit.weights) == 0] == ["Squares"]
+    notebook = Path(__file__).parents[2] / "notebooks/06-greedy-failures.ipynb"
+    assert "Every start but Squares weights first" in notebook.read_text("utf-8")
+
+
 def test_swaps(lesson):
     _, starts = search(lesson, "Swaps")
     assert starts.pop("Polish")[0].found == 14
@@ -277,6 +287,13 @@ def test_the_page(read_lesson, lesson):
     expect(story).to_contain_text("refitted with Tukey's loss: 14 of 14")
     page.get_by_role("link", name="The first pick").first.click()
     expect(found).to_have_text(["0 of 5"])
+    sandbox.get_by_role("button", name="40% missing").click()
+    names = sandbox.locator(".robomp-plot", has_text="Click a step").locator("text.label")
+    expect(names).to_have_text(["CauchyMP", "Squares", "No zeros", "Tukey", "Cauchy"])
+    with reading.on_a_phone():
+        boxes = names.evaluate_all("all => all.map(one => one.getBoundingClientRect().toJSON())")
+    for one, later in combinations(boxes, 2):
+        assert one["right"] <= later["left"] or abs(one["top"] - later["top"]) >= 12
     reading.check_page()
 
 

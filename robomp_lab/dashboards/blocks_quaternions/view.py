@@ -53,7 +53,8 @@ class BlocksQuaternions(ModelDashboard):
         Preset(
             "A colour patch",
             "The noise is as strong as the pattern. Each channel alone picks some false atoms; the "
-            "three together find all six.",
+            "three together find all six. In such noise no draw counts as recovered, so compare "
+            "the mean errors.",
             scene="quaternions",
             noise=Gaussian(0.3),
             seed=3,

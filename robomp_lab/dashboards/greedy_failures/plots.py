@@ -1,7 +1,7 @@
 """A published pursuit and each of auto's starts, side by side, step by step."""
 
 from collections.abc import Callable, Sequence
-from itertools import groupby
+from itertools import cycle, groupby
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class SearchMap(View):
             return [Series.band(x, low, high, colour=tint, fill=fill) for x, tint, fill in spans]
 
         most = int(counts.max())
-        size, top = min(60, 400 // most), 1.3 * most + 0.5
+        size, top = min(60, 400 // most), 1.45 * most + 0.5
         true, false = [], []
         for run in runs:
             slots = [(i, k + 1, k < path[i].found) for i in run for k in range(counts[i])]
@@ -59,11 +59,12 @@ class SearchMap(View):
             false.append(
                 Series.points(x[~real], y[~real], "false", colour=INK, marker="ring", size=size)
             )
-        names = [
-            Note(run[0] - 0.35, 0.91 * top, point.start or point.method.label, point.method.colour)
-            for run, point in ((run, path[run[0]]) for run in runs)
-            if point.start != "Polish"
-        ]
+        names = []
+        # On a phone a name can be wider than its run, so neighbours stand at different heights.
+        for run, height in zip(runs, cycle([0.93 * top, 0.8 * top])):
+            if (point := path[run[0]]).start != "Polish":
+                name = point.start or point.method.label
+                names.append(Note(run[0] - 0.35, height, name, point.method.colour))
         self.atoms.title = f"{path[0].method.label} as published, then Auto's starts. Click a step"
         self.atoms.draw(
             *backdrop(0, top),
