@@ -1,7 +1,12 @@
+import io
+import re
+
 import numpy as np
 import pytest
+from PIL import Image
 
 from robomp_lab.dashboards.reproduction import Reproduction
+from robomp_lab.experiments.papers import report
 from robomp_lab.experiments.papers.outcome import stored
 
 
@@ -68,6 +73,20 @@ def test_the_presets_say_what_they_show(dashboard):
     assert (inok["published"] < inok["mean"] / 3).all()
 
 
+def test_a_table_heads_its_methods_and_its_columns_apart():
+    heads = re.findall(r"<th ([^>]*)>(\w+)", report.details(stored()["loza-table-3"]))
+    assert heads[:3] == [
+        ('scope="col" rowspan="2"', "Method"),
+        ('scope="colgroup" colspan="5"', "Noise"),
+        ('scope="col"', "Gaussian"),
+    ]
+
+
+def test_a_tally_agrees_in_number():
+    assert stored()["loza-impulse-level"].tally == "claims: 2 hold, 1 undecided"
+    assert stored()["wang-bit-errors"].tally == "claims: 1 holds, 1 fails"
+
+
 def test_in_a_browser(open_voila):
     tab = open_voila("reproduction")
     heading = ".robomp-main .robomp-paper >> nth=0"
@@ -78,3 +97,31 @@ def test_in_a_browser(open_voila):
     with tab.changing(".robomp-plot svg.svg-figure", "table.values"):
         tab.page.get_by_label("Rerun live").check()
     assert "Live: 3 runs" in tab.page.inner_text(heading)
+
+
+def shows_an_arrow(box):
+    """Say whether the top right corner of a table's box holds the blue sign that it goes on."""
+    pixels = np.array(Image.open(io.BytesIO(box.screenshot())).convert("RGB"))
+    return (pixels[:30, -30:] == (0x1F, 0x78, 0xD1)).all(axis=2).any()
+
+
+@pytest.mark.pages
+def test_a_table_fits_or_shows_that_it_goes_on(open_voila):
+    tab = open_voila("reproduction", size=(1280, 1600))
+    page, box = tab.page, tab.page.locator(".robomp-paper .scroll")
+    assert not shows_an_arrow(box)
+    page.set_viewport_size({"width": 390, "height": 1600})
+    tab.settle()
+    tick = page.locator(".tick text", has_text="Chi-squared")
+    assert tick.evaluate("node => getComputedStyle(node).rotate") != "none"
+
+    with tab.changing("table.values"):
+        page.get_by_label("Source").select_option("Wang, Figure 3")
+    assert shows_an_arrow(box)
+    box.evaluate("node => node.scrollTo(node.scrollWidth, 0)")
+    assert not shows_an_arrow(box)
+    assert box.get_by_role("rowheader").first.bounding_box()["x"] >= 0
+    page.get_by_text("Every stored verdict").click()
+    claims, overview = page.locator(".robomp-paper > table").all()
+    for table in (claims, overview):
+        assert table.evaluate("node => node.getBoundingClientRect().right") <= 390

@@ -53,7 +53,7 @@ class Outcome:
         values = Counter(filter(None, self.comparison["verdict"]))
         claims = Counter(finding.verdict for finding in self.findings)
         counted = [
-            f"{kind}: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.most_common())
+            f"{kind}: " + ", ".join(_counted(verdict, n) for verdict, n in counts.most_common())
             for kind, counts in (("values", values), ("claims", claims))
             if counts
         ]
@@ -116,6 +116,11 @@ def loads(text: str) -> dict[str, Outcome]:
 def stored() -> dict[str, Outcome]:
     """Return the results that ship with the package: a run of ``robomp-lab reproduce``."""
     return loads(files(__package__).joinpath("results.json").read_text("utf-8"))
+
+
+def _counted(verdict: str, count: int) -> str:
+    plural = {"holds": "hold", "fails": "fail"}.get(verdict, verdict)
+    return f"{count} {verdict if count == 1 else plural}"
 
 
 def _rounded(value: object) -> object:

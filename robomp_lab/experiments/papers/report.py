@@ -82,13 +82,16 @@ def _values(outcome: Outcome, table: pd.DataFrame, caption: str) -> str:
         label, colour = styles[method]
         cells = {row["x"]: _value(row) for row in own.to_dict("records")}
         rows.append(
-            f'<tr><th scope="row"><span style="color: {escape(colour)}">●</span> '
+            f'<tr><th scope="row"><span style="color: {escape(colour)}">●</span>&nbsp;'
             f"{escape(label)}</th>{''.join(cells.get(x, '<td></td>') for x in xs)}</tr>"
         )
-    head = _head(outcome.entry.x_label, *(x if isinstance(x, str) else f"{x:g}" for x in xs))
+    head = (
+        '<tr><th scope="col" rowspan="2">Method</th>'
+        f'<th scope="colgroup" colspan="{len(xs)}">{escape(outcome.entry.x_label)}</th></tr>'
+    ) + _head(*(x if isinstance(x, str) else f"{x:g}" for x in xs))
     return (
-        f'<div class="scroll" tabindex="0"><table class="values">'
-        f"<caption>{escape(caption)}</caption>{head}{''.join(rows)}</table></div>"
+        f'<p class="title">{escape(caption)}</p><div class="scroll" tabindex="0">'
+        f'<table class="values" aria-label="{escape(caption)}">{head}{"".join(rows)}</table></div>'
     )
 
 
@@ -101,7 +104,8 @@ def _value(row: dict) -> str:
     if not np.isnan(row["low"]):
         text += f" <small>{number('low')} – {number('high')}</small>"
     if row["verdict"]:
-        text += f"<br><small>paper {number('published')} {_verdict(row['verdict'])}</small>"
+        text += f"<br><small>paper {number('published')}</small>"
+        text += f" <small>{_verdict(row['verdict'])}</small>"
     return _cell(row["verdict"], text)
 
 

@@ -13,7 +13,7 @@ from traitlets import observe
 from robomp_lab.experiments.plots import LOG_FLOOR, place
 from robomp_lab.experiments.results import METRIC_LABELS
 from robomp_lab.widgets.base.theme import INK, Style
-from robomp_lab.widgets.base.view import Port
+from robomp_lab.widgets.base.view import Port, asset, set_class
 from robomp_lab.widgets.plotting import columns
 from robomp_lab.widgets.plotting.axes import Limits, round_limits
 from robomp_lab.widgets.plotting.plot import Plot
@@ -51,7 +51,7 @@ class SweepCurves(SweepView, Plot):
     >>> SweepCurves(sweep, metric="found")
     """  # noqa: E501
 
-    css = columns.CSS
+    css = columns.CSS + asset(__file__, "sweep_curves.css")
 
     _port = Port("selected", "selected", ("selected",))
 
@@ -137,6 +137,7 @@ class SweepCurves(SweepView, Plot):
         rows = self._rows.assign(x=self._rows[name])
         values = list(dict.fromkeys(rows["x"].tolist()))
         words = any(isinstance(value, str) for value in values)
+        set_class(self, "robomp-worded", words)
         if not words and not texts:
             self._places = {value: float(value) for value in sorted(values)}
             return rows.assign(position=rows["x"].astype(float)).sort_values("position"), {}
