@@ -12,7 +12,7 @@ import ipywidgets as ipw
 
 W = TypeVar("W", bound=ipw.DOMWidget)
 
-_SCRIPTS = ("keys.js", "names.js", "pointing.js")
+_SCRIPTS = ("keys.js", "names.js", "numbers.js", "pointing.js")
 _sheets: dict[str, ipw.HTML] = {}
 _blanks: dict[type, ipw.Widget] = {}
 
