@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import bqplot as bq
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from robomp_lab.widgets.plotting.series import Note, Series
 
+_ROOM = 50  # letters that fit side by side under the horizontal axis
 _DASHES = {None: "none", "solid": "-", "dashed": "--", "dotted": ":", "dash_dotted": "-."}
 _MARKERS = {
     "circle": "o",
@@ -26,32 +27,43 @@ _MARKERS = {
 
 def plot_svg(
     shown: bq.Figure,
-    title: str,
-    series: Iterable[Series],
+    titles: tuple[str, str, str],
+    series: Sequence[Series],
     legend: Iterable[Series],
     notes: Iterable[Note],
 ) -> bytes:
-    """Draw a plot for a white page, with the axes and the overlaid points of `shown`."""
+    """Draw a plot for a white page, with the axes and the overlaid points of `shown`.
+
+    `titles` are those of the plot and its two axes. The legend gains every labelled series that a
+    page leaves to a neighbour's.
+    """
     figure = Figure(figsize=(7.5, 3.8), layout="constrained")
     panel = figure.subplots()
     floors = []
-    for name, axis in zip("xy", shown.axes, strict=False):
+    for name, axis, title in zip("xy", shown.axes, titles[1:], strict=False):
         log = isinstance(axis.scale, bq.LogScale)
         floors.append(axis.scale.min if log else -np.inf)
-        panel.set(**{f"{name}scale": "log" if log else "linear", f"{name}label": _text(axis.label)})
+        panel.set(**{f"{name}scale": "log" if log else "linear", f"{name}label": _text(title)})
         if axis.tick_labels:
             named = axis.tick_labels
             getattr(panel, f"set_{name}ticks")([*map(float, named)], [*map(_text, named.values())])
+        elif not log:
+            getattr(panel, f"set_{name}ticks")(axis.tick_values)
         panel.set(**{f"{name}lim": (axis.scale.min, axis.scale.max)})
     for one in series:
         _draw(panel, one, np.maximum(one.x, floors[0]), np.maximum(one.y, floors[1]))
-    keys = {_text(one.label): _draw(panel, one, [np.nan], [np.nan]) for one in legend}
+    keys = {}
+    for one in (*legend, *series):
+        if one.label and _text(one.label) not in keys:
+            keys[_text(one.label)] = _draw(panel, one, [np.nan], [np.nan])
     for mark in shown.marks:
-        if isinstance(mark, bq.Scatter) and mark.visible and len(mark.x):
+        if isinstance(mark, bq.Scatter) and mark.visible and len(mark.x) and not mark.enable_move:
             panel.scatter(mark.x, mark.y, s=0.5 * mark.default_size, color=_ink(mark.colors[0]))
     for note in notes:
         panel.text(note.x, note.y, _text(note.text), color=_ink(note.colour), va="center")
-    panel.set_title(_text(title), loc="left")
+    if sum(map(len, (shown.axes[0].tick_labels or {}).values())) > _ROOM:
+        panel.tick_params(axis="x", labelrotation=20)
+    panel.set_title(_text(titles[0]), loc="left")
     panel.spines[["top", "right"]].set_visible(False)
     if keys:
         figure.legend(keys.values(), keys, loc="outside right upper", frameon=False)

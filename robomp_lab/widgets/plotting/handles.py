@@ -50,6 +50,8 @@ class Handles(anywidget.AnyWidget):
         box = plot_area(plot)
         super().__init__(box=box, drags="move" in actions, noun=noun, hint=hint, values=values)
         self.add_class("robomp-handles")
+        if not plot.x_axis.visible:  # a file of the plot shows the axis all the same
+            plot.x_axis.label = plot.x_axis.label or noun
         self._scales, self._actions = plot.scales, actions
         self.on_msg(self._received)
         after = plot.children.index(plot.figure) + 1

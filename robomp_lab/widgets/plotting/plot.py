@@ -9,7 +9,7 @@ import ipywidgets as ipw
 import numpy as np
 
 from robomp_lab.widgets.base.view import Download, View, caption, csv_download, lean, slug
-from robomp_lab.widgets.plotting import axes, pointing
+from robomp_lab.widgets.plotting import axes, pointing, results
 from robomp_lab.widgets.plotting.series import Note, Series, looks, mark_traits, note_traits
 
 
@@ -158,22 +158,36 @@ class Plot(View):
         self.__align()
 
     def table(self) -> dict[str, Any]:
-        """Return the data behind the picture, by column; here, every point drawn."""
-        names = [one.label or f"series {place}" for place, one in enumerate(self.series, 1)]
-        x, y = (np.concatenate([getattr(one, name) for one in self.series]) for name in "xy")
-        drawn = ~np.isnan(y)
-        series = np.repeat(names, [len(one.x) for one in self.series])
-        return {"series": series[drawn], "x": x[drawn], "y": y[drawn]}
+        """Return the data behind the picture, by column; here, each point that is a result."""
+        _, across, upright = self.__titles()
+        rows = [
+            (label or upright, x, y, across, upright)
+            for label, xs, ys in results.points(self.__results())
+            for x, y in zip(xs, ys, strict=True)
+        ]
+        names = ("series", "x", "y", "x_axis", "y_axis")
+        return {name: np.array([row[at] for row in rows]) for at, name in enumerate(names)}
 
     def exports(self) -> list[Download]:
-        """Return the figure as SVG, and its `table` as CSV."""
+        """Return the figure as SVG, and its `table` as CSV, without cursors, guides or handles."""
         from robomp_lab.widgets.plotting.export import plot_svg  # loads Matplotlib
 
         if not self.series:
             return []
-        name = slug(self.title) or "figure"
-        svg = plot_svg(self.figure, self.title, self.series, self.legend, self.notes)
+        titles = self.__titles()
+        name = slug(titles[0]) or "figure"
+        svg = plot_svg(self.figure, titles, self.__results(), self.legend, self.notes)
         return [Download(f"{name}.svg", svg), csv_download(name, self.table())]
+
+    def __results(self) -> list[Series]:
+        limits = (self.__wanted[name][0] for name in "xy")
+        return results.results(self.series, self.legend, *limits) if self.series else []
+
+    def __titles(self) -> tuple[str, str, str]:
+        """Return the titles of a file and of its axes, where the page can do without some."""
+        title = results.without_instruction(self.title)
+        across, upright = self.x_axis.label, self.y_axis.label or title
+        return title or " by ".join(filter(None, [upright, across.lower()])), across, upright
 
     def __data(self, name: str) -> np.ndarray:
         return np.concatenate([np.empty(0), *(getattr(one, name) for one in self.series)])
