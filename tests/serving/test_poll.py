@@ -32,8 +32,8 @@ def poll_of(key, *texts):
     return poll, poll.ballots["l/q"]
 
 
-def rows(ballot, part="rows"):
-    return {row["label"]: row["votes"] for row in tally(ballot)[part]}
+def rows(ballot):
+    return {row["label"]: row["votes"] for row in tally(ballot)["rows"]}
 
 
 def test_a_browser_has_one_vote_in_each_round_until_the_reveal():
@@ -52,10 +52,17 @@ def test_a_browser_has_one_vote_in_each_round_until_the_reveal():
 
 
 def test_once_the_verdict_is_seen_the_first_number_stands():
-    poll, ballot = poll_of(NUMBER, "no idea")
-    for text in ("7", "4321"):
-        poll.vote("l/q", "browser 0", text)
+    poll, ballot = poll_of(NUMBER, "7")
+    poll.vote("l/q", "browser 0", "4321")
     assert rows(ballot) == {"7": [1]}
+
+
+@pytest.mark.parametrize("text", ["no idea", "1,000", "", "1" * 5000])
+def test_what_an_exercise_refuses_is_no_vote(text):
+    poll, ballot = poll_of(NUMBER)
+    with pytest.raises(ValueError, match="or else a number"):
+        poll.vote("l/q", "browser 0", text)
+    assert tally(ballot)["totals"] == [0]
 
 
 @pytest.mark.parametrize(
@@ -76,7 +83,7 @@ def test_until_the_reveal_nothing_depends_on_the_answer(key, other):
     def sent(poll):
         return overview(poll, "l/q"), poll.table(), poll.for_student("l", "browser 0")
 
-    texts = key.choices or ("5", "4321", "words")
+    texts = key.choices or ("5", "4321")
     poll, ballot = poll_of(key, *texts)
     assert sent(poll) == sent(poll_of(key._replace(answer=other, solution=""), *texts)[0])
     ballot.act("reveal")
@@ -85,8 +92,8 @@ def test_until_the_reveal_nothing_depends_on_the_answer(key, other):
 
 
 def test_votes_and_questions_are_bounded():
-    poll, ballot = poll_of(NUMBER, *["x" * 5000] * (votes.MOST_VOTERS + 5))
-    assert Counter(map(len, ballot.rounds[0].values())) == {votes.LONGEST_VOTE: votes.MOST_VOTERS}
+    poll, ballot = poll_of(NUMBER, *["5"] * (votes.MOST_VOTERS + 5))
+    assert rows(ballot) == {"5": [votes.MOST_VOTERS]}
     assert poll.for_student("l", "late")["q"]["full"]
     poll.enter("l", "Lesson", 1, 1, {f"{n}": CHOICE for n in range(2 * votes.MOST_QUESTIONS)})
     assert len(poll.ballots) == votes.MOST_QUESTIONS
@@ -110,11 +117,10 @@ def test_an_edited_lesson_keeps_its_votes_and_drops_its_unused_questions():
     assert rows(ballot) == {"a": [1], "b": [0]}
 
 
-def test_spellings_of_a_number_or_a_word_meet():
-    texts = ("1/3", "0,333", "33.3%", "-0", "0", "1234", "Half", "half!", "Half", "<b>")
+def test_spellings_of_a_number_meet():
+    texts = ("1/3", "0,333", "33.3%", "-0", "0", "1234")
     _, ballot = poll_of(NUMBER._replace(answer=0.3), *texts)
     assert rows(ballot) == {"0": [2], "0.333": [3], "1234": [1]}
-    assert rows(ballot, "words") == {"“Half”": [3], "“<b>”": [1]}
 
 
 def test_a_wild_guess_does_not_squeeze_the_ranges():
@@ -162,7 +168,8 @@ def test_the_token_votes_and_only_the_key_sees_the_votes(tmp_path):
             xsrf = {"_xsrf": student.http.cookies["_xsrf"]}
             for question, answer, status in (
                 (first, "2", 200),
-                (first, "=1+1 é", 200),
+                (first, "+3", 200),
+                (first, "=1+1 é", 400),
                 (first, " ", 400),
                 ("other", "1", 404),
             ):
@@ -186,7 +193,7 @@ def test_the_token_votes_and_only_the_key_sees_the_votes(tmp_path):
             assert teacher.post(f"{home}tally", order).json()["shown"]["answer"] == "1"
             table = teacher.get(f"{home}votes.csv").content.decode("utf-8-sig").splitlines()
             assert list(csv.reader(table))[1:] == [
-                ["own", "How many?", "1", "'=1+1 é", "", "1", "no"]
+                ["own", "How many?", "1", "'+3", "3.0", "1", "no"]
             ]
             code = segno.make_qr(server.link, error="m").svg_data_uri(light="#fff", omitsize=True)
             invitation = teacher.get(f"{home}invitation").json()

@@ -176,3 +176,28 @@ def test_a_late_or_senseless_message_changes_nothing():
     for text in ("", "[]", "7", "{}", '{"held": false, "serial": 1, "answer": [1]}'):
         question._inbox.value = text
     assert tell(question, answer="a", serial=0).value == "b"
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [
+        ("1,000", "Does 1,000 mean 1000 or 1.000?"),
+        ("-12,500%", "Does 12,500 mean 12500 or 12.500?"),
+        ("1/2,000", "Does 2,000 mean 2000 or 2.000?"),
+        ("1,000,000", "Enter a number"),
+        ("about one", "Enter a number"),
+    ],
+)
+def test_a_refused_answer_is_not_kept_and_is_no_vote(typed, words):
+    question = Question("How many?", 1, "").check("7")
+    before = report(question)
+    assert question.check(typed).correct is None
+    assert words in question._feedback.value
+    assert report(question) == before
+
+
+@pytest.mark.parametrize(
+    ("typed", "value"), [("0,125", 0.125), ("1,0000", 1), ("1234,567", 1234.567)]
+)
+def test_a_comma_that_cannot_mark_thousands_is_decimal(typed, value):
+    assert Question("How many?", 1, "").check(typed).value == value

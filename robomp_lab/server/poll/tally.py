@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -10,7 +9,6 @@ from robomp_lab.server.poll.votes import Ballot, Poll
 from robomp_lab.widgets.teaching.question import as_html
 
 MOST_ROWS = 8
-MOST_WORDS = 20
 
 
 def overview(poll: Poll, chosen: str) -> dict[str, Any]:
@@ -50,18 +48,17 @@ def tally(ballot: Ballot) -> dict[str, Any]:
         return [sum(counts[text] for text in texts) for counts in rounds]
 
     if key.choices:
-        groups, words = {choice: [choice] for choice in key.choices}, {}
+        groups = {choice: [choice] for choice in key.choices}
     else:
         numbers = {text: value for text in given if (value := key.read(text)) is not None}
         groups = group_numbers(numbers, given)
-        words = group_words((text for text in given if text not in numbers), given)
     result = {
         "lesson": ballot.title,
         "predict": key.predict,
         "prompt": as_html(key.prompt),
         "totals": [counts.total() for counts in rounds],
         "rows": rows(groups),
-        "words": rows(words),
+        "words": [],
     }
     if ballot.revealed:
         margin = f" ± {key.tolerance:g}" if key.tolerance and not key.choices else ""
@@ -93,17 +90,6 @@ def group_numbers(numbers: dict[str, float], given: Counter[str]) -> dict[str, l
     for text in texts:
         groups[labels[sum(values[text] >= edge for edge in edges)]].append(text)
     return {label: own for label, own in groups.items() if own or label in labels[1:-1]}
-
-
-def group_words(texts: Iterable[str], given: Counter[str]) -> dict[str, list[str]]:
-    """Group texts that differ only in case or in their last punctuation, the commonest first."""
-    alike: dict[str, list[str]] = {}
-    for text in sorted(texts, key=lambda text: (-given[text], text)):
-        alike.setdefault(text.casefold().rstrip(".!? "), []).append(text)
-    ranked = sorted(alike.values(), key=lambda own: -sum(given[text] for text in own))
-    groups = {f"“{own[0]}”": own for own in ranked[:MOST_WORDS]}
-    rest = [text for own in ranked[MOST_WORDS:] for text in own]
-    return groups | ({"others": rest} if rest else {})
 
 
 def _bulk(ordered: list[Decimal]) -> tuple[Decimal, Decimal]:

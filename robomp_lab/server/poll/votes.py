@@ -10,7 +10,6 @@ from robomp_lab.widgets.teaching.question_key import Key, joined
 
 MOST_QUESTIONS = 200
 MOST_VOTERS = 500  # in one round of one question
-LONGEST_VOTE = 60  # characters, unless it is a choice
 ROUNDS = 2
 #: Whose verdicts the students' pages hold back until the teacher reveals them.
 HOLDS = ("predictions", "all", "none")
@@ -34,7 +33,7 @@ class Ballot:
         return hashlib.sha256(self.salt + browser.encode()).digest()[:12]
 
     def is_right(self, vote: str) -> bool:
-        """Say whether a vote is right. Words in place of a number are not."""
+        """Say whether a vote is right."""
         value = vote if self.key.choices else self.key.read(vote)
         return value is not None and self.key.accepts(value)
 
@@ -82,16 +81,12 @@ class Poll:
         A vote may be changed until its verdict is seen. After that, everyone would end up right.
         """
         ballot, text = self.ballots[name], joined(text)
-        if not text or (ballot.key.choices and text not in ballot.key.choices):
-            raise ValueError("a vote must be some text, and one of the choices if there are any")
-        if not ballot.key.choices and len(text) > LONGEST_VOTE:
-            text = f"{text[: LONGEST_VOTE - 1]}…"
+        key = ballot.key
+        valid = text in key.choices if key.choices else key.read(text) is not None
+        if not valid:
+            raise ValueError("a vote must be one of the choices if there are any, or else a number")
         votes, voter = ballot.rounds[-1], ballot.mark(browser)
-        if voter in votes:
-            unmarked = not ballot.key.choices and ballot.key.read(votes[voter]) is None
-            allowed = self.holds(ballot) or unmarked
-        else:
-            allowed = len(votes) < MOST_VOTERS
+        allowed = self.holds(ballot) if voter in votes else len(votes) < MOST_VOTERS
         if allowed and not ballot.revealed:
             votes[voter] = text
 

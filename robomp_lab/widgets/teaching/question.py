@@ -14,7 +14,6 @@ from traitlets import Bool, observe
 from robomp_lab.widgets.base.view import View, asset, button, lean, line, rich
 from robomp_lab.widgets.teaching.question_key import Key, joined, paragraphs
 
-_LONGEST_ANSWER = 200
 # A <script> in an HTML widget never runs, but a <style> says when it has arrived.
 _ANNOUNCE = "this.dispatchEvent(new Event('robomp-question', {bubbles: true}))"
 
@@ -24,8 +23,9 @@ class Question(View):
 
     Any text may be broken over indented lines, and a blank line starts a new paragraph. The
     prompt, hints and solution may hold `code`, **bold** and LaTeX between dollars; write LaTeX in
-    a raw string. A number may be typed as a decimal, a fraction or a percentage. The student's
-    browser keeps the answer, and gives it again when the same question is next shown.
+    a raw string. A number may be typed as a decimal, a fraction or a percentage; one that can be
+    read in two ways, such as 1,000, is asked about. The student's browser keeps the answer, and
+    gives it again when the same question is next shown.
 
     Parameters
     ----------
@@ -125,12 +125,12 @@ class Question(View):
         given = entered if self.choices else self._key.read(entered)
         if given is None:
             self.value = self.correct = None
-            self._say("Choose an answer first." if self.choices else "Enter a number, such as 2.5.")
-        else:
-            self.value = given
-            self._mark()
-        if entered is not None and (text := joined(entered)) and not self._replaying:
-            self._given = text if self.choices else text[:_LONGEST_ANSWER]
+            self._say("Choose an answer first." if self.choices else self._key.refusal(entered))
+            return self  # what is refused is neither kept nor a vote
+        self.value = given
+        self._mark()
+        if not self._replaying:
+            self._given = joined(entered)
             self._serial += 1
             self._outbox.value = self._report()
         return self

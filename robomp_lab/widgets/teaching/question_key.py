@@ -6,6 +6,10 @@ import math
 import re
 from typing import NamedTuple
 
+_LONGEST_NUMBER = 60  # characters
+#: Its comma marks the thousands in some countries, and the decimals in others.
+_AMBIGUOUS = re.compile(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?![\d.,])")
+
 
 class Key(NamedTuple):
     """A question's texts and its answer, which is one of `choices` or, without them, a number."""
@@ -28,10 +32,19 @@ class Key(NamedTuple):
 
     def read(self, text: str) -> float | None:
         """Read a number. A percentage counts as a share or as itself, whichever is nearer."""
+        if len(text) > _LONGEST_NUMBER or _AMBIGUOUS.search(text):
+            return None
         number = _number(text.strip().removesuffix("%"))
         if number is None or not text.strip().endswith("%"):
             return number
         return min(number / 100, number, key=lambda one: abs(one - float(self.answer)))
+
+    def refusal(self, text: str) -> str:
+        """Say what to type in place of a text that `read` cannot read."""
+        if found := _AMBIGUOUS.search(text):
+            whole, decimal = found[0].replace(",", ""), found[0].replace(",", ".")
+            return f"Does {found[0]} mean {whole} or {decimal}? Type it without the comma."
+        return "Enter a number, such as 2.5."
 
     def accepts(self, value: str | float) -> bool:
         """Say whether a choice or a number is right."""
