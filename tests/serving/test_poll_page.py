@@ -92,15 +92,20 @@ def count_an_exercise(teacher, ada, ben):
     ada.type("4/2")
     expect(ada.exercise).to_contain_text("Right")
     ben.type(MARKUP)
+    expect(ben.exercise).to_contain_text("Enter a number")
+    ben.type("1,000")
+    expect(ben.exercise).to_contain_text("mean 1000 or 1.000?")
     page.keyboard.press("ArrowRight")
     expect(page.locator("#rows th")).to_have_text(["31"])
     expect(page.locator("#prompt mjx-container")).to_be_visible()
-    page.get_by_text("1 vote in words").click()
-    expect(page.locator("#words th")).to_have_text(f"“{MARKUP}”")
+    expect(page.locator("#count")).to_have_text("1 vote")
     rows = list(csv.reader(saved(page, page.get_by_text("Download CSV")).splitlines()))
-    assert [row[3] for row in rows[-2:]] == ["31", f"'{MARKUP}"]
+    assert [row[3] for row in rows if "What is the median" in row[1]] == ["31"]
+    page.get_by_label("Show the bars").uncheck()
     page.get_by_role("link", name="Dark theme").click()
     expect(page.locator(".theme-dark #prompt mjx-container")).to_be_visible()
+    expect(page.get_by_label("Show the bars")).not_to_be_checked()
+    page.get_by_label("Show the bars").check()
     page.screenshot(path=SCREENSHOTS / "poll-teacher-dark.png", animations="disabled")
 
 
@@ -129,8 +134,9 @@ def keep_the_work(ada, server, cells):
     expect(card).to_contain_text("1 of 2 questions done")
     index.screenshot(path=SCREENSHOTS / "work-index-dark.png")
     page.get_by_role("button", name="Close").click()
-    page.get_by_role("link", name="Dark theme").click()  # a new page, with a new kernel
+    page.get_by_role("link", name="Dark theme").click()
     page.wait_for_url("**theme=dark")
+    page.reload()  # a new page, with a new kernel
     ada.tab.loaded()
     expect(ada.exercise.get_by_role("textbox")).to_have_value("4/2")
     expect(ada.exercise).to_contain_text("too low")
@@ -147,6 +153,16 @@ def keep_the_work(ada, server, cells):
     expect(ada.exercise.get_by_role("textbox")).to_have_value("")
     expect(ada.prediction).not_to_contain_text("As you predicted")
     assert page.evaluate("Object.keys(localStorage).filter((k) => /robomp/.test(k))") == []
+
+
+def hand_the_browser_on(teacher, ada):
+    """The answers were forgotten in another tab."""
+    expect(ada.exercise).not_to_contain_text("“31”")
+    expect(ada.exercise).to_contain_text("Your first answer is counted")
+    ada.tab.screenshot("poll-new-voter")
+    ada.type("5")
+    expect(ada.exercise).to_contain_text("“5” is counted")
+    expect(teacher.page.locator("#rows th")).to_have_text(["5", "31"])
 
 
 @pytest.fixture
@@ -175,3 +191,4 @@ def test_a_class_votes_twice_and_keeps_its_answers(server, new_tab):
     Reading(ben.tab, "phone").assert_fits_the_window()
     count_an_exercise(teacher, ada, ben)
     keep_the_work(ada, server, cells)
+    hand_the_browser_on(teacher, ada)

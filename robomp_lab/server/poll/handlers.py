@@ -29,13 +29,18 @@ TEACHER_ONLY = (
 class Votes(APIHandler):
     """Takes a student's vote, and tells their page where its questions stand."""
 
+    @property
+    def voter(self) -> str:
+        """Who is voting: a browser, and whoever has used it since its answers were forgotten."""
+        # Jupyter's login cookie holds a random name for each browser, with a token or without.
+        return f"{self.current_user.username}/{self.get_cookie('robomp-voter', '')}"
+
     @web.authenticated
     def get(self) -> None:
         """Answer with the state of a lesson's questions."""
         poll: Poll = self.settings["robomp_poll"]
         self.set_header("Cache-Control", "no-store")
-        # Jupyter's login cookie holds a random name for each browser, with a token or without.
-        self.finish(poll.for_student(self.get_argument("lesson"), self.current_user.username))
+        self.finish(poll.for_student(self.get_argument("lesson"), self.voter))
 
     @web.authenticated
     def post(self) -> None:
@@ -45,7 +50,7 @@ class Votes(APIHandler):
         if name not in poll.ballots:
             raise web.HTTPError(404, "there is no such question")
         try:
-            poll.vote(name, self.current_user.username, self.get_argument("answer"))
+            poll.vote(name, self.voter, self.get_argument("answer"))
         except ValueError as error:
             raise web.HTTPError(400, str(error)) from None
         self.get()

@@ -19,6 +19,14 @@
   let watching = false;
   let queue = Promise.resolve();
 
+  // work.js changes this cookie on forgetting, and the last student's votes are not the next one's.
+  const voterNow = () => document.cookie.match(/\brobomp-voter=([^;]*)/)?.[1];
+  let voter = voterNow();
+  function dropEarlierVoter() {
+    if (voter !== voterNow()) unsent.clear();
+    voter = voterNow();
+  }
+
   /** @param {URLSearchParams} [body] */
   async function ask(body) {
     const stop = new AbortController();
@@ -36,6 +44,7 @@
   // One request at a time, so that an older answer never follows a newer one.
   function exchange() {
     queue = queue.then(async () => {
+      dropEarlierVoter();
       const asked = [...unknown];
       if (!unsent.size || asked.length || !reachable) {
         if (await ask()) for (const name of asked) unknown.delete(name);
@@ -81,6 +90,7 @@
     },
     holds: (name) => standings[name]?.held ?? unknown.has(name),
     vote(name, answer) {
+      dropEarlierVoter();
       unsent.set(name, answer);
       exchange();
     },

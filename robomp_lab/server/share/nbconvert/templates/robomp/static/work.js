@@ -5,6 +5,7 @@
   /** @typedef {import("../../../../../../widgets/teaching/question_store.js").Answer} Answer */
 
   const LINK_MS = 500;
+  const VOTER_SECONDS = 30 * 86_400; // as long as Jupyter's own cookie lasts
   /** @type {{robompStore: Store, robompWorkFile: (work: object, student: string, folder: string) => string}} */
   const { robompStore: store, robompWorkFile: workFile } = /** @type {any} */ (window);
   const config = JSON.parse(document.getElementById("jupyter-config-data")?.textContent ?? "{}");
@@ -88,6 +89,13 @@
     part("offers").hidden = asking;
   }
 
+  /** Leave a poll's earlier votes counted, and start afresh in all of this browser's tabs. */
+  function becomeNewVoter() {
+    const scope = `path=${config.baseUrl}; max-age=${VOTER_SECONDS}; samesite=lax`;
+    // biome-ignore lint/suspicious/noDocumentCookie: cookieStore needs HTTPS, which a class may lack
+    document.cookie = `robomp-voter=${Date.now()}; ${scope}`;
+  }
+
   function download() {
     const student = part("name").value.trim();
     const folder = new URL(".", location.href).href;
@@ -116,6 +124,7 @@
     part("forget").focus();
   });
   part("really").addEventListener("click", () => {
+    becomeNewVoter();
     store.forget();
     askToForget(false);
     part("close").focus();
