@@ -26,6 +26,8 @@ jobs:
           - { python: "3.11", command: make check-lowest check-platforms }
           - { python: "3.11", command: make check-git-url check-binder }
           - { python: "3.12", command: make check-colab check-spyder }
+          # The runner has Firefox and OpenSSL already.
+          - { python: "3.12", command: make check-hub check-firefox check-slow }
     steps:
       - uses: actions/checkout@v4
         with:
@@ -71,6 +73,7 @@ jobs:
       - run: python -m pip install --only-binary ":all:" -c constraints.txt -e ".[dev]"
       - run: python -m robomp_lab compile
       - run: python -m tests.support.chromium
+      - run: npm install --no-package-lock --ignore-scripts # axe-core, which checks the pages
       - run: python -m pytest -n 2 ${{ matrix.options }}
       - uses: actions/upload-artifact@v4
         if: always()

@@ -125,4 +125,5 @@ def _configure(options: Options, connection_dir: str) -> Voila:
 def _concerns_the_teacher(record: logging.LogRecord) -> bool:
     """Drop the libraries' warnings of what any class does, which would scroll its link away."""
     ours = Path(record.pathname).parent == Path(__file__).parent
-    return worth_logging(record) and (ours or record.levelno > logging.WARNING)
+    grave = record.levelno > logging.WARNING or "died, removing" in record.getMessage()
+    return worth_logging(record) and (ours or grave)

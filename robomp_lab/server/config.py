@@ -60,8 +60,9 @@ def course_config() -> Config:
     for name in ("asyncio", "tornado.general"):
         logging.getLogger(name).addFilter(worth_logging)
     if not sys.warnoptions:
-        # Importing Voila turns these on, and they concern the authors of other Jupyter packages.
+        # These concern the authors of other Jupyter packages. Importing Voila turns the first on.
         warnings.filterwarnings("ignore", category=DeprecationWarning, module="traitlets")
+        warnings.filterwarnings("ignore", "The `version` property of an event schema")
     return config
 
 

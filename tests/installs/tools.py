@@ -7,13 +7,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+from playwright.sync_api import expect
+
 from robomp_lab.dashboards.course import PAGES
 from robomp_lab.server.course import notebook_names
 from tests.support.browser_tools import Server, wait_until
+from tests.support.reading import Reading
 from tests.support.student import Student
 
 ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = notebook_names(ROOT / "notebooks")
+LESSON = "02-one-outlier"
 PINS = ("-c", ROOT / "constraints.txt")
 UV = (sys.executable, "-m", "uv", "--quiet")
 
@@ -55,12 +59,7 @@ def check_installation(programs, tab, scratch):
         assert tab.page.url.endswith("/voila/render/index.ipynb")
         move_a_slider(tab.visit(f"{server.url}voila/render/03-playground.ipynb"))
         tab.page.goto("about:blank")
-        for page in PAGES:
-            with Student(server, page.name) as student:
-                student.reach()
-                texts = [str(state.get("value")) for state in student.widgets().values()]
-            assert student.state == "live", server.log
-            assert not [text for text in texts if 'robomp-bad" role="alert"' in text], page.name
+        run_every_page(server)
         ready = "from robomp_lab.core import warmup; print(warmup.ready())"
         wait_until(
             lambda: run(python, "-c", ready, cwd=scratch, env=server.env).strip() == "True",
@@ -70,6 +69,16 @@ def check_installation(programs, tab, scratch):
         )
     assert any(cache.rglob("*.nbi"))
     assert _files(programs.parent) == before
+
+
+def run_every_page(server):
+    """Run all the cells of each of the course's pages, none of which may fail."""
+    for page in PAGES:
+        with Student(server, page.name) as student:
+            student.reach()
+            texts = [str(state.get("value")) for state in student.widgets().values()]
+        assert student.state == "live", server.log
+        assert not [text for text in texts if 'robomp-bad" role="alert"' in text], page.name
 
 
 def move_a_slider(tab):
@@ -83,3 +92,24 @@ def move_a_slider(tab):
     wait_until(lambda: plots() != plots_before, "a plot to change")
     tab.page.wait_for_url(lambda address: address != address_before)
     tab.settle()
+
+
+def work_a_lesson(tab):
+    """In `LESSON`, which is open, answer a question, move a figure and change the sandbox."""
+    reading = Reading(tab, LESSON)
+    expect(reading.figure(1).locator(".bqplot.figure").first).to_be_visible()
+    question = reading.question(1)
+    question.get_by_label("twice the tilt").check()
+    question.get_by_role("button", name="Reveal").click()
+    expect(question).to_contain_text("As you predicted")
+
+    springs = reading.figure(2)
+    tab.move_slider("Too low by", 0.4)
+    expect(springs).to_contain_text("fallen by 0.200")
+
+    sandbox = reading.sandbox()
+    expect(sandbox.locator(".robomp-scores")).to_be_visible()
+    tab.page.get_by_role("link", name="Step by step").click()
+    expect(sandbox).to_contain_text("Start: least squares")
+    expect(tab.page.locator("#robomp-lost")).to_be_hidden()
+    assert not tab.notices()
