@@ -1,5 +1,5 @@
-import base64
 import io
+import random
 import re
 import zipfile
 from typing import ClassVar
@@ -13,6 +13,7 @@ from robomp_lab.dashboards import Dashboard, Preset, Setting
 from robomp_lab.dashboards.course import PAGES, navigation
 from robomp_lab.widgets import Plot, Series
 from robomp_lab.widgets.base.view import descendants
+from tests.support.downloads import fetch, offered
 from tests.support.walking import fiddle, part, visible
 
 
@@ -195,7 +196,7 @@ def test_hidden_controls_keep_the_teachers_values():
     teacher.set(power=5)
     click(teacher, "Link")
     fiddle(next(w for w in visible(teacher) if getattr(w, "description", "") == "Power"), None)
-    link = re.search(r"<pre>(.*)</pre>", page_text(teacher))[1].replace("&amp;", "&")
+    link = re.search(r"</style>(.*)</pre>", page_text(teacher))[1].replace("&amp;", "&")
     student = Powers(link)
     assert student.controls["power"] not in list(visible(student))
     student.load_preset("Cube")
@@ -209,12 +210,35 @@ def test_downloads_are_offered_and_withdrawn_when_out_of_date():
     dashboard = Powers()
     dashboard.set(name="=1+1")
     click(dashboard, "Download")
-    packed = re.search(r'dashboard.zip" href="[^,]*,([^"]*)', page_text(dashboard))[1]
-    archive = zipfile.ZipFile(io.BytesIO(base64.b64decode(packed)))
+    assert offered(dashboard) == ["powers.csv", "dashboard.zip", "powers.svg", "2-powers.csv"]
+    archive = zipfile.ZipFile(io.BytesIO(fetch(dashboard, "dashboard.zip")))
     assert archive.namelist() == ["powers.csv", "powers.svg", "2-powers.csv"]
     assert not re.search(r"(?m)^=", archive.read("powers.csv").decode())
     dashboard.set(power=3)
-    assert "base64" not in page_text(dashboard)
+    assert offered(dashboard) == []
+    assert fetch(dashboard, "powers.csv") is None
+
+
+@pytest.mark.parametrize("size", [0, 1, 2**19, 2**19 + 1, 30_000_000])
+def test_a_file_of_any_size_arrives_whole(size):
+    content = random.Random(0).randbytes(size)
+    dashboard = type("Large", (Powers,), {"downloads": lambda *_: {"all.bin": content}})()
+    click(dashboard, "Download")
+    assert fetch(dashboard, "all.bin") == content
+
+
+def test_a_preset_that_sets_only_hidden_controls_is_hidden_too():
+    def presets(dashboard):
+        return next(w for w in dashboard.children if isinstance(w, ipw.ToggleButtons)).options
+
+    dashboard = Powers("?v=1&hide=power").add_preset("Fourth", "Four.", power=4)
+    assert "Fourth" not in presets(dashboard)
+    assert "Cube" in presets(dashboard)
+    for name in ("Cube", "Fourth"):  # a link in the prose may still ask for either
+        dashboard.load_preset(name)
+        assert f"“{name}” also sets Power, which this link holds fixed" in page_text(dashboard)
+    dashboard.hidden = ()
+    assert "Fourth" in presets(dashboard)
 
 
 def test_a_manual_dashboard_waits_for_its_button():

@@ -242,6 +242,7 @@ def test_the_page(read_lesson):
     copied = page.evaluate("navigator.clipboard.readText()")
     assert "/voila/render/03-playground.ipynb?v=1&source=photo" in copied
     assert "token" not in copied
+    expect(sandbox.locator(".robomp-drawer pre")).to_have_text(copied)
     reading.check_page()
 
 

@@ -23,6 +23,7 @@ from robomp_lab.data.files.shared import limits
 from robomp_lab.data.files.writers import array_bytes, image_bytes
 from robomp_lab.widgets import FileDrop
 from robomp_lab.widgets.base.view import descendants
+from tests.support.downloads import fetch, offered, open_drawer
 
 D = gaussian(30, 50, seed=2)
 Y = D[:, [4, 9]] @ [3.0, -2.0] + np.isin(np.arange(30), [3, 17]) * 1.5
@@ -60,6 +61,8 @@ def check_script(bench, folder, monkeypatch):
     (folder / "repeat.py").write_text(own_files(bench)["repeat.py"], encoding="utf-8")
     monkeypatch.chdir(folder)
     results = runpy.run_path("repeat.py")["results"]
+    if bench.state.data == "image":
+        bench.set(side=2048)  # the script repeats the download, of which the page showed a part
     expected = bench.numbers(bench.state, bench.result)
     assert list(results) == list(expected)
     for label, values in expected.items():
@@ -214,12 +217,14 @@ def test_an_image_comes_back_at_its_depth(bench, tmp_path, monkeypatch):
     bench.slots["mask"].drop.load("mask.png", image_bytes(scratch))
     bench.set(data="image", side=256, sigma=2)
     mended = read_image(Upload("out", own_files(bench)["auto-denoised.png"])).pixels
-    assert (mended.dtype, mended.shape) == (np.uint16, (12, 256))
-    assert np.abs(mended.astype(int) - clean[:, 22:278]).max() < 1500
-    assert "Only its centre, 12 x 256, is used" in page_text(bench)
+    assert (mended.dtype, mended.shape) == (np.uint16, (12, 300))
+    assert np.abs(mended.astype(int) - clean).max() < 1500
+    assert "The page shows its centre, 12 x 256" in page_text(bench)
     check_script(bench, tmp_path, monkeypatch)
+    np.testing.assert_array_equal(bench.numbers(bench.state, bench.result)["Auto"], mended)
     bench.slots["mask"].drop.load("mask.png", image_bytes(scratch.T))
     assert "the mask is 300 x 12, but the image is 12 x 300" in bench.runner.error
+    assert "This was with scan.tif and mask.png" in bench.runner.error
 
 
 def test_the_best_quality_is_for_auto_alone(bench, tmp_path, monkeypatch):
@@ -243,7 +248,7 @@ def test_a_download_keeps_bands_tags_and_no_data(bench, tmp_path, monkeypatch):
     bench.slots["image"].drop.load("map.tif", stream.getvalue())
     bench.set(data="image", side=256, nodata="7")
     out = tifffile.TiffFile(io.BytesIO(own_files(bench)["auto-denoised.tif"])).pages.first
-    assert (out.nodata, out.tags.valueof(33922)[:2]) == (7, (-22, 0))
+    assert (out.nodata, out.tags.valueof(33922)[:2]) == (7, (0, 0))
     assert (out.asarray()[:4] == 7).all()
     assert (out.asarray()[4:] - [500.0, 900.0]).std() < 4
     assert "does not keep the input&#x27;s tag 65000" in page_text(bench)
@@ -332,3 +337,61 @@ def test_the_kernel_enforces_the_size_whatever_the_page_claims(monkeypatch):
     send(b"2\n", size=4, offset=2)
     assert (drop.value, drop.error) == (Upload("y.csv", b"1\n2\n"), "")
     drop.close()
+
+
+@pytest.mark.parametrize(
+    ("kind", "first"),
+    [
+        ("recording", "clicks-mended.wav"),
+        ("signal", "sensors-tukey-coefficients.csv"),
+        ("image", "speckled-auto-denoised.png"),
+        ("labelled", "faces-tukey-predictions.csv"),
+    ],
+)
+def test_the_result_comes_first_under_the_upload_s_name(bench, kind, first):
+    bench.set(data=kind)
+    open_drawer(bench)
+    assert offered(bench)[0] == bench.files()[0].name == first
+    archive = zipfile.ZipFile(io.BytesIO(fetch(bench, "workbench.zip")))
+    contents = [archive.read(name) for name in archive.namelist()]
+    assert contents.count(fetch(bench, first)) == 1
+    assert "auto.png" not in archive.namelist()
+
+
+def test_a_whole_picture_is_denoised_when_asked_for_and_only_once(bench, monkeypatch):
+    noisy = np.random.default_rng(0).normal(120, 9, (16, 640)).astype(np.uint8)
+    bench.slots["image"].drop.load("strip.png", image_bytes(noisy))
+    bench.set(data="image")
+    expected, shapes, denoise = rl.denoise(noisy).to_dtype(), [], rl.denoise
+    monkeypatch.setattr(
+        rl, "denoise", lambda a, *r, **k: shapes.append(a.shape) or denoise(a, *r, **k)
+    )
+    monkeypatch.setattr(budget, "MAX_REQUEST_SECONDS", 0)
+    open_drawer(bench)
+    assert shapes == []
+    found = read_image(Upload("out", fetch(bench, "strip-auto-denoised.png"))).pixels
+    np.testing.assert_array_equal(found, expected)
+    open_drawer(bench, times=2)
+    assert read_image(Upload("out", fetch(bench, "auto-weights.png"))).pixels.shape == noisy.shape
+    assert shapes == [noisy.shape]
+
+
+@pytest.mark.parametrize(
+    ("kind", "slot", "name", "words"),
+    [
+        ("signal", "dictionary", "D.npy", "D.npy is 30 x 50. Now add signals"),
+        ("image", "mask", "bad.npy", "bad.npy is the mask. Now add its image"),
+    ],
+)
+def test_a_next_step_is_no_error(bench, kind, slot, name, words):
+    bench.set(data=kind)
+    bench.slots[slot].drop.load(name, npy(D))
+    assert f'robomp-info" role="status">{words}' in page_text(bench)
+    assert "did not work" not in page_text(bench)
+
+
+def test_a_damaged_sound_is_refused_in_words(bench):
+    bench.set(data="recording")
+    bench.slots["recording"].drop.load("take.flac", b"fLaC" + b"\xff" * 60)
+    assert "take.flac is damaged" in bench.runner.error
+    assert "object at" not in bench.runner.error

@@ -19,23 +19,9 @@ from robomp_lab.data.photos import load_photo
 from robomp_lab.imaging import psnr
 from robomp_lab.server.config import MAX_MESSAGE_BYTES
 from tests.support.loggers import calendar, rain, sunlight, thermometer
+from tests.support.uploads import says, upload, zone
 
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-def zone(tab, label):
-    return tab.page.locator(".robomp-drop:visible").filter(has_text=label).first
-
-
-def upload(tab, label, path):
-    with tab.page.expect_file_chooser() as chooser:
-        zone(tab, label).click()
-    chooser.value.set_files(path)
-
-
-def says(tab, text):
-    expect(tab.page.get_by_text(text).first).to_be_visible()
-    tab.settle()
 
 
 def download_everything(tab, folder):
@@ -67,6 +53,8 @@ def test_a_long_recording_from_upload_to_download(open_voila, tmp_path, monkeypa
     (after := tab.page.get_by_role("button", name="After")).click()
     expect(after).to_have_class(re.compile("mod-primary"))
     tab.screenshot("workbench-recording-run")
+    tab.page.get_by_role("link", name="Dark theme").click()
+    expect(tab.page.locator(".theme-dark")).to_contain_text("Change 1 of 3, in sound")
 
     tab.page.get_by_role("button", name="Download").click()
     for name in ("take-mended.flac", "list-of-runs.csv"):
@@ -150,7 +138,7 @@ def test_signals_from_upload_to_download(open_voila, tmp_path, monkeypatch):
     tab.screenshot("workbench-signals")
 
     results = download_everything(tab, tmp_path)
-    coef = pd.read_csv("tukey-coefficients.csv").coefficient
+    coef = pd.read_csv("y-tukey-coefficients.csv").coefficient
     np.testing.assert_allclose(coef[[7, 900]], [6, -4], atol=1e-4)
     np.testing.assert_allclose(results["Tukey"][0], coef, atol=1e-5)
     weights = pd.read_csv("tukey-weights.csv").weight
@@ -201,7 +189,7 @@ def test_an_image_and_labelled_images_from_upload_to_download(open_voila, tmp_pa
     tab.settle()
     tab.screenshot("workbench-image")
     results = download_everything(tab, tmp_path)
-    mended = np.array(Image.open("auto-denoised.png"))
+    mended = np.array(Image.open("photo-auto-denoised.png"))
     assert psnr(clean, mended) > 30
     assert np.abs(results["Auto"].astype(int) - mended).max() <= 1
 
@@ -216,7 +204,7 @@ def test_an_image_and_labelled_images_from_upload_to_download(open_voila, tmp_pa
     tab.settle()
     tab.screenshot("workbench-nodata")
     download_everything(tab, tmp_path)
-    with Image.open("auto-denoised.tif") as mended:
+    with Image.open("scan-auto-denoised.tif") as mended:
         assert mended.tag_v2[42113] == "-9999"
         assert (np.array(mended)[:9] == -9999).all()
         assert np.array(mended).max() <= 255
@@ -230,7 +218,7 @@ def test_an_image_and_labelled_images_from_upload_to_download(open_voila, tmp_pa
     tab.screenshot("workbench-labelled")
     expect(tab.page.locator(".bqplot .tick").get_by_text("Zoë")).to_be_visible()
     results = download_everything(tab, tmp_path)
-    predictions = pd.read_csv("tukey-predictions.csv")
+    predictions = pd.read_csv("people-tukey-predictions.csv")
     assert predictions.predicted.tolist() == predictions.label.tolist() == results["Tukey"].tolist()
 
     stored = {"fea": np.random.default_rng(0).random((8, 28 * 23)), "gnd": np.arange(8) % 2}

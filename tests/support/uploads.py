@@ -1,4 +1,4 @@
-"""A cell that takes an upload, and a check that the largest one allowed reaches it."""
+"""Uploads in a browser: to a `FileDrop`, and the largest allowed to a plain `FileUpload`."""
 
 from playwright.sync_api import expect
 
@@ -20,3 +20,18 @@ def check_upload(tab, tmp_path):
         tab.page.locator(".widget-upload").click()
     chooser.value.set_files(large.name)
     expect(tab.page.get_by_text(f"{MAX_UPLOAD_BYTES} bytes")).to_be_visible()
+
+
+def zone(tab, label):
+    return tab.page.locator(".robomp-drop:visible").filter(has_text=label).first
+
+
+def upload(tab, label, path):
+    with tab.page.expect_file_chooser() as chooser:
+        zone(tab, label).click()
+    chooser.value.set_files(path)
+
+
+def says(tab, text):
+    expect(tab.page.get_by_text(text).first).to_be_visible()
+    tab.settle()

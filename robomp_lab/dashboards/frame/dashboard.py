@@ -1,7 +1,7 @@
 """What every dashboard shares: presets, reset, navigation, links, scripts and downloads."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from html import escape
@@ -13,8 +13,10 @@ from traitlets import TraitError, Tuple, observe, validate
 
 from robomp_lab.dashboards.course import navigation
 from robomp_lab.dashboards.frame.computing import State
+from robomp_lab.dashboards.frame.downloads import Content, gather_files, made
 from robomp_lab.dashboards.frame.settings import RESERVED, Setting, read_link, shorten, write_link
-from robomp_lab.dashboards.frame.sharing import Drawer, gather_files, prose_links
+from robomp_lab.dashboards.frame.sharing import Drawer, prose_links
+from robomp_lab.data.files.shared.wording import joined
 from robomp_lab.widgets.base.runner import Progress, Runner
 from robomp_lab.widgets.base.view import (
     Download,
@@ -68,7 +70,8 @@ class Dashboard(View):
     result : object
         The result on show, or None.
     hidden : tuple of str
-        The controls that are hidden. Presets and `reset` leave their values alone.
+        The controls that are hidden. Presets and `reset` leave their values alone, and a preset
+        that would change nothing else is hidden with them.
     """
 
     page: ClassVar[str | None] = None
@@ -206,7 +209,16 @@ class Dashboard(View):
         """Return the data and figures on show."""
         shown = self.__computed_for is not None
         own = self.downloads(self.__shown_state(), self.result) if shown else {}
-        return gather_files(own, self.__main, progress)
+        found = gather_files(own, self.__main, progress)
+        return [Download(name, made(content)) for name, content in found.items()]
+
+    def _offers(self, progress: Progress) -> Mapping[str, Content]:
+        """Return what the drawer lists. A page with slow files puts off making them."""
+        return dict(self.files(progress))
+
+    def _link_caveat(self) -> str:
+        """Say what of the page a link does not carry, if anything."""
+        return ""
 
     def _withdraw_downloads(self) -> None:
         """Say that the result has been edited, so that files on offer are out of date."""
@@ -248,11 +260,26 @@ class Dashboard(View):
     def __offer_presets(self) -> None:
         with suppress(KeyError, ValueError):  # new options would select the first, and so load it
             self.__presets.unobserve(self.__preset_clicked, "value")
-        self.__presets.options = [preset.name for preset in self.presets]
+        self.__presets.options = [preset.name for preset in self.presets if self.__acts(preset)]
         self.__presets.value = None
         self.__presets.observe(self.__preset_clicked, "value")
         for widget in (self.__presets, self.__story):
             set_visible(widget, bool(self.presets))
+
+    def __acts(self, preset: Preset) -> bool:
+        """Say whether a preset can do anything of its own, given the controls that are hidden."""
+        if not self.__unmet(preset):
+            return True
+        own = self.__differing(preset, self.__default_texts, self.settings)
+        return not own or any(name not in self.hidden for name in own)
+
+    def __unmet(self, preset: Preset) -> list[str]:
+        """Return the hidden settings that `preset` would change."""
+        return self.__differing(preset, self.__texts(), [n for n in self.hidden if n != "presets"])
+
+    def __differing(self, preset: Preset, texts: dict[str, str], names: Iterable[str]) -> list[str]:
+        values = self.__defaults | preset.settings
+        return [name for name in names if self.settings[name].spell(values[name]) != texts[name]]
 
     def __follow(self, wish: str) -> None:
         """Do what a link in the prose asks."""
@@ -325,8 +352,15 @@ class Dashboard(View):
         texts = self.__texts() if preset else {}
         self.__preset = preset
         self.__preset_texts = {n: text for n, text in texts.items() if self.settings[n].recompute}
-        self.__presets.value = preset.name if preset else None
-        self.__story.value = rich(preset.note) if preset else "Your own settings."
+        offered = preset and preset.name in self.__presets.options
+        self.__presets.value = preset.name if preset and offered else None
+        self.__story.value = self.__caption(preset) if preset else "Your own settings."
+
+    def __caption(self, preset: Preset) -> str:
+        labels = [self.hideable()[name] for name in self.__unmet(preset)]
+        if not labels:
+            return rich(preset.note)
+        return escape(f"“{preset.name}” also sets {joined(labels)}, which this link holds fixed.")
 
     def __matching_preset(self) -> Preset | None:
         texts = self.__texts()
@@ -341,7 +375,7 @@ class Dashboard(View):
         with self.__holding():
             self.set(**{name: value for name, value in values.items() if name not in self.hidden})
             self.__notice.value = ""
-            self.__choose(preset if preset and not self.hidden else self.__matching_preset())
+            self.__choose(preset or self.__matching_preset())
 
     def __preset_clicked(self, change: Any) -> None:
         if change.new is not None and (self.__preset is None or self.__preset.name != change.new):
@@ -393,6 +427,8 @@ class Dashboard(View):
             parts = [self.__presets, self.__story] if name == "presets" else []
             for widget in parts or [self.settings[name].widget]:
                 set_class(widget, "robomp-withheld", name in change.new)
+        self.__offer_presets()
+        self.__choose(self.__matching_preset())
         if not self.__held:
             self.__describe()
 

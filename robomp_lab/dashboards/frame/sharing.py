@@ -1,15 +1,14 @@
 """The drawer under a dashboard's toolbar: its link, its script and its downloads."""
 
-import io
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any, Protocol
 
 import ipywidgets as ipw
 
-from robomp_lab.widgets.base.runner import Progress, Runner
-from robomp_lab.widgets.base.view import Download, View, asset, html, line, notice, set_visible
+from robomp_lab.dashboards.frame.downloads import Content, FileList
+from robomp_lab.widgets.base.runner import Runner
+from robomp_lab.widgets.base.view import Download, asset, column, html, line, notice, set_visible
 
 # The clipboard API is missing on a classroom's plain http, where execCommand still works.
 _COPY = (
@@ -25,8 +24,6 @@ _ADDRESS = (
     "JSON.parse(document.getElementById('jupyter-config-data')?.textContent ?? '{}').baseUrl ?? '/'"
     ") + this.dataset.query"
 )
-# Kept below what a kernel's socket takes in one message.
-_LARGEST_DOWNLOAD = 24 * 2**20
 
 
 class Shareable(Protocol):
@@ -37,7 +34,8 @@ class Shareable(Protocol):
     hideable: Callable[..., dict[str, str]]
     link: Callable[..., str]
     python: Callable[..., str]
-    files: Callable[..., list[Download]]
+    _link_caveat: Callable[..., str]
+    _offers: Callable[..., Mapping[str, Content]]
 
 
 class Drawer(ipw.VBox):
@@ -56,17 +54,19 @@ class Drawer(ipw.VBox):
         self._topic = None if topic == self._topic else topic
         set_visible(self, self._topic is not None)
         set_visible(self._teacher, self._topic == "link")
-        set_visible(self._runner, self._topic == "download")
+        set_visible(self._downloads, self._topic == "download")
         self._content.value = ""
-        if self._topic == "download":
-            self._content.value = "Preparing the files…"
-            self._runner.submit(self._dashboard.files, self._offer)
+        if self._topic == "download" and not self._runner.busy:
+            self._files.offer({})
+            self._runner.submit(self._dashboard._offers, self._files.offer)
         self.refresh()
 
     def invalidate(self) -> None:
         """Withdraw downloads of what is no longer on show, and update the rest."""
-        if self._topic == "download":
+        if self.children:
             self._runner.cancel()
+            self._files.offer({})
+        if self._topic == "download":
             self.toggle("download")
         self.refresh()
 
@@ -74,7 +74,8 @@ class Drawer(ipw.VBox):
         """Bring the link or the script up to date."""
         if self._topic == "link":
             hide = [name for name, tick in self._ticks.items() if tick.value]
-            self._content.value = _link_panel(self._dashboard.link(hide=hide))
+            caveat = notice(self._dashboard._link_caveat())
+            self._content.value = caveat + _link_panel(self._dashboard.link(hide=hide))
         elif self._topic == "python":
             with self._dashboard.runner.guard():
                 self._content.value = _script_panel(self._dashboard.python())
@@ -82,34 +83,16 @@ class Drawer(ipw.VBox):
     def _furnish(self) -> None:
         """Make the widgets only when first wanted, which keeps the first paint quick."""
         self._content, self._runner = html(), Runner()
+        self._runner._cancelled_words = "The download was cancelled."
+        self._files = FileList(f"{self._name}.zip", self._runner)
+        self._downloads = column(self._files, self._runner)
         for name, label in self._dashboard.hideable().items():
             ticked = name in self._dashboard.hidden
             self._ticks[name] = ipw.Checkbox(ticked, description=label, indent=False)
             self._ticks[name].observe(self.refresh, "value")
         self._teacher = line(html("For a class, hide:&ensp;"), *self._ticks.values(), wrap=True)
         self._teacher.add_class("robomp-teacher")
-        self.children = [self._runner, self._content, self._teacher]
-
-    def _offer(self, downloads: list[Download]) -> None:
-        if self._topic != "download":
-            return
-        archive = _archive(f"{self._name}.zip", downloads)
-        links, room = [], _LARGEST_DOWNLOAD
-        for file in [archive, *downloads]:
-            if len(file.content) <= room:
-                room -= len(file.content)
-                links.append(file.link("Everything (zip)" if file is archive else None))
-        left_out = "Some files are too large for a page. In Python, call the dashboard's files()."
-        complete = len(links) > len(downloads) or len(archive.content) <= _LARGEST_DOWNLOAD
-        self._content.value = " ".join(links) + notice("" if complete else left_out)
-
-
-def _archive(name: str, downloads: list[Download]) -> Download:
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for file in downloads:
-            archive.writestr(file.name, file.content)
-    return Download(name, stream.getvalue())
+        self.children = [self._downloads, self._content, self._teacher]
 
 
 def _button(label: str, action: str, query: str = "") -> str:
@@ -120,11 +103,14 @@ def _button(label: str, action: str, query: str = "") -> str:
 
 
 def _link_panel(query: str) -> str:
+    # Only the browser knows the rest of the address.
+    complete = escape(f"this.parentElement.textContent = {_ADDRESS}")
     return (
         f"{_button('Copy link', _COPY.format(text=_ADDRESS), query)} "
         f"{_button('Open it', f'window.open({_ADDRESS})', query)} "
         "It opens this page with these settings and the same random draw."
-        f"<pre>{escape(query)}</pre>"
+        f'<pre><style data-query="{escape(query)}" onload="{complete}"></style>'
+        f"{escape(query)}</pre>"
     )
 
 
@@ -143,41 +129,3 @@ def prose_links(follow: Callable[[str], None]) -> ipw.Widget:
     # A <script> in an HTML widget never runs.
     script = html(f'<style onload="{escape(asset(__file__, "links.js"))}"></style>', "robomp-style")
     return ipw.Box([inbox, script], _dom_classes=("robomp-hidden",))
-
-
-def gather_files(
-    own: Mapping[str, Any], plots: ipw.Widget, progress: Progress | None
-) -> list[Download]:
-    """Return a dashboard's `own` files and those of its visible `plots`, with no name twice."""
-    found = [Download(name, _as_bytes(content)) for name, content in own.items()]
-    views = list(_visible_views(plots))
-    for done, view in enumerate(views):
-        if progress is not None:
-            progress(done / len(views))
-        found += view.exports()
-    names = [file.name for file in found]
-    return [
-        file._replace(name=f"{count + 1}-{file.name}")
-        if (count := names[:place].count(file.name))
-        else file
-        for place, file in enumerate(found)
-    ]
-
-
-def _visible_views(widget: ipw.Widget) -> Iterator[View]:
-    if "robomp-hidden" in widget._dom_classes or widget.layout.display == "none":
-        return
-    if isinstance(widget, View):
-        yield widget
-    for child in getattr(widget, "children", ()):
-        yield from _visible_views(child)
-
-
-def _as_bytes(content: Any) -> bytes:
-    if isinstance(content, bytes):
-        return content
-    if not isinstance(content, str):
-        from robomp_lab.data.files.writers import csv_text
-
-        content = csv_text(content)
-    return content.encode()

@@ -31,6 +31,10 @@ class Progress(Protocol):
         """Report the share done, and optionally a result so far and what is going on."""
 
 
+class NextStep(ValueError):
+    """Work cannot go on until the user does what the message says, and nothing is wrong."""
+
+
 class _Cancelled(BaseException):
     """Not an Exception, so that work which catches its own errors lets it through."""
 
@@ -66,6 +70,8 @@ def _unattended(kernel: Any) -> bool:
 
 def plain_words(error: BaseException) -> str:
     """Describe an error for someone who cannot see the code."""
+    if isinstance(error, NextStep):
+        return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory for these settings. Try a smaller problem."
     notes = " ".join(getattr(error, "__notes__", ()))
@@ -108,6 +114,8 @@ class Runner(View):
     progress = Float(0.0)
     error = Unicode("")
     stale = Bool(False)
+
+    _cancelled_words = "Cancelled, so what you see is not up to date."
 
     def __init__(self, *, loop: asyncio.AbstractEventLoop | None = None) -> None:
         self.exception: Exception | None = None
@@ -162,7 +170,7 @@ class Runner(View):
                     if job is not None:
                         job.cancelled = True
             if self.busy:
-                self._conclude(None, "Cancelled, so what you see is not up to date.")
+                self._conclude(None, self._cancelled_words)
                 self._set_busy(False)
 
     def run_again(self) -> None:
@@ -295,8 +303,9 @@ class Runner(View):
         self.exception = error
         self.error = "" if error is None else plain_words(error)
         self.stale = bool(self.error or message)
-        self._message.value = notice(self.error, "bad") + notice(message)
-        set_class(self._message, "robomp-error", bool(self.error))
+        failed = error is not None and not isinstance(error, NextStep)
+        self._message.value = notice(self.error or message, "bad" if failed else "info")
+        set_class(self._message, "robomp-error", failed)
         set_visible(self._again, not self.error)
         set_visible(self._outcome, self.stale)
 

@@ -12,11 +12,11 @@ from robomp_lab.widgets.base.theme import method_label
 
 
 class Cleaning(NamedTuple):
-    """The image, the part of it in use, and each method's result for each of its layers."""
+    """The image, the part of it in use, its mask, and each method's result for each layer."""
 
     whole: Picture
     part: Picture
-    marked: np.ndarray | None
+    mask: Picture | None
     cleaned: dict[rl.Method, list]
 
     def picture(self, method: rl.Method) -> Picture:
@@ -39,8 +39,8 @@ def run(
     Only the default method has a choice of `quality`.
     """
     part = image.centre(side) if nodata is None else image.centre(side).with_nodata(nodata)
-    result = Cleaning(image, part, mask.centre(side).marked if mask else None, {})
-    bad = part.missing if result.marked is None else part.missing | result.marked
+    result = Cleaning(image, part, mask, {})
+    bad = part.missing | mask.centre(side).marked if mask else part.missing
     given: dict = {"sigma": sigma / 255 * part.white or None, "mask": bad, "nodata": part.nodata}
     for method, progress in turns(denoisers):
         given["quality"] = quality if method.search == "auto" else "fast"

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Mapping
 from functools import partial
+from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 import ipywidgets as ipw
 
 from robomp_lab.core.checks import choice
 from robomp_lab.dashboards.frame import Call, Dashboard, State
+from robomp_lab.dashboards.frame.downloads import Content, gather_files, made
 from robomp_lab.dashboards.frame.scripts import write_script
 from robomp_lab.dashboards.frame.settings import read_link
 from robomp_lab.dashboards.workbench.model import budget
@@ -19,6 +21,7 @@ from robomp_lab.dashboards.workbench.view.recording import RecordingBench
 from robomp_lab.dashboards.workbench.view.signals import SignalBench
 from robomp_lab.dashboards.workbench.view.slot import Undecided
 from robomp_lab.data.files.shared.source import is_sound
+from robomp_lab.data.files.shared.wording import joined
 from robomp_lab.widgets.base.runner import Progress
 from robomp_lab.widgets.base.view import asset, column, set_visible
 
@@ -75,6 +78,7 @@ class Workbench(Dashboard):
         self.kind.value = "signal" if for_signals else choice("start", start, _KINDS)
         self.slots["signal"].drop.observe(self._pass_sound_on, "value")
         self._stage = column()
+        self._shown: tuple[State, Work] | None = None
         self.kind.observe(self._show_kind, "value")
         self._show_kind()
         super().__init__(
@@ -90,16 +94,23 @@ class Workbench(Dashboard):
         bench = self.benches[state.data]
         call = bench.call(state, files := bench.files())
         progress(0, note="Reading")
-        Call(bench.check, **call.arguments)(progress=progress)
-        result = call(
-            coder=budget.encode,
-            turns=partial(budget.turns, progress=progress),
-            progress=budget.watched("The repair", partial(progress, note="Repairing")),
-        )
+        try:
+            Call(bench.check, **call.arguments)(progress=progress)
+            result = call(
+                coder=budget.encode,
+                turns=partial(budget.turns, progress=progress),
+                progress=budget.watched("The repair", partial(progress, note="Repairing")),
+            )
+        except ValueError as error:
+            names = [chosen.file.name for chosen in files.values() if chosen and not chosen.example]
+            if names and not any(name in str(error) for name in names):
+                error.add_note(f"This was with {joined(names)}.")
+            raise
         return Work(result, files)
 
     def show(self, state: State, result: Work) -> None:
         """Say what was read, and draw what the methods made of it."""
+        self._shown = state, result
         self.benches[state.data].show(state, result.result, result.files)
 
     def script(self, state: State) -> str:
@@ -113,10 +124,11 @@ class Workbench(Dashboard):
 
     def downloads(self, state: State, result: Work) -> Mapping[str, Any]:
         """Return each method's results, any example files, and the script that repeats them."""
-        bench = self.benches[state.data]
-        own = bench.downloads(state, bench.final(result.result))
-        examples = {c.file.name: c.file.data for c in result.files.values() if c and c.example}
-        return {**own, **examples, "repeat.py": self._script_for(state, result.files)}
+        own = self._own_files(state, result)
+        files = {name: made(item) if callable(item) else item for name, item in own.items()}
+        # A program may also ask for the result under its method's name alone.
+        chief = next(iter(files))
+        return {_after_upload(chief, result): files[chief]} | files
 
     def repair_signals(self) -> None:
         """Take the file of signals for a recording, and repair it."""
@@ -128,6 +140,26 @@ class Workbench(Dashboard):
         if self.comm is not None:
             self._stage.children = [bench.main for bench in self.benches.values()]
         super().close()
+
+    def _own_files(self, state: State, work: Work) -> dict[str, Any]:
+        bench = self.benches[state.data]
+        own = bench.downloads(state, bench.final(work.result))
+        examples = {c.file.name: c.file.data for c in work.files.values() if c and c.example}
+        script = self._script_for(bench.uncropped(state, work.result), work.files)
+        return {**own, **examples, "repeat.py": script}
+
+    def _offers(self, progress: Progress) -> Mapping[str, Content]:
+        if self._shown is None:
+            return {}
+        state, work = self._shown
+        (chief, content), *others = self._own_files(state, work).items()
+        own = {_after_upload(chief, work): content, **dict(others)}
+        return gather_files(own, self._stage, progress)
+
+    def _link_caveat(self) -> str:
+        if any(slot.chosen for slot in self.slots.values()):
+            return "A link does not carry your files, so it opens on an example."
+        return ""
 
     def _script_for(self, state: State, files: Files) -> str:
         bench = self.benches[state.data]
@@ -149,3 +181,10 @@ class Workbench(Dashboard):
     def _offer_option(self, _: Any) -> None:
         if isinstance(error := self.runner.exception, Undecided):
             self.slots.get(error.doubt.role, error.slot).offer([error.doubt])
+
+
+def _after_upload(name: str, work: Work) -> str:
+    """Begin a file's name with that of the first upload, unless it does already."""
+    first = next(filter(None, work.files.values()))
+    stem = PurePosixPath(first.file.name).stem
+    return name if name.startswith(f"{stem}-mended") else f"{stem}-{name}"

@@ -10,6 +10,7 @@ import ipywidgets as ipw
 
 from robomp_lab.core.method import Method
 from robomp_lab.dashboards.frame import Call, State
+from robomp_lab.dashboards.frame.downloads import Content
 from robomp_lab.dashboards.workbench.view.slot import Chosen, Reading, Slot
 from robomp_lab.data.files import example_file
 from robomp_lab.data.files.shared.source import Notice
@@ -62,8 +63,12 @@ class Bench:
         """Return the call that leads to the `final` result."""
         return call
 
-    def downloads(self, state: State, result: Any) -> Mapping[str, Any]:
-        """Return the result's files."""
+    def uncropped(self, state: State, result: Any) -> State:
+        """Return the settings behind the downloads, of which the page may show only a part."""
+        return state
+
+    def downloads(self, state: State, result: Any) -> Mapping[str, Content]:
+        """Return the result's files, the chief one first."""
         raise NotImplementedError
 
     def _reading(self, files: Files, role: str, reader: Callable, **options: Any) -> Reading | None:
@@ -85,6 +90,11 @@ def reading_card(facts: Mapping[str, tuple[Chosen | None, str]], notices: Iterab
         notes[_MOST_NOTICES - 1 :] = [f"<details>{folded}</details>"]
     lines += notes
     return f'<div class="robomp-caption"><b>What was read</b></div>{"".join(lines)}'
+
+
+def chief_first(methods: Iterable[Method]) -> list[Method]:
+    """Order methods so that the last robust one, whose result is the page's, comes first."""
+    return sorted(methods, key=lambda method: method.robust)[::-1]
 
 
 def file_stem(method: Method) -> str:

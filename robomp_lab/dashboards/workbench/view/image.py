@@ -1,6 +1,7 @@
 """The workbench for one image."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
@@ -10,9 +11,16 @@ import robomp_lab as rl
 from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
 from robomp_lab.dashboards.frame import Call, Setting, State
+from robomp_lab.dashboards.frame.downloads import Content
 from robomp_lab.dashboards.workbench.model import image as model
 from robomp_lab.dashboards.workbench.model.image import Cleaning
-from robomp_lab.dashboards.workbench.view.bench import Bench, Files, file_stem, reading_card
+from robomp_lab.dashboards.workbench.view.bench import (
+    Bench,
+    Files,
+    chief_first,
+    file_stem,
+    reading_card,
+)
 from robomp_lab.dashboards.workbench.view.slot import Chosen, Slot
 from robomp_lab.data.files import Picture, read_image
 from robomp_lab.data.files.images.encoding import fullest_suffix, image_bytes, losses, picture_bytes
@@ -20,12 +28,55 @@ from robomp_lab.data.files.images.picture import layer_titles, least_weights
 from robomp_lab.data.files.shared.wording import dimensions
 from robomp_lab.data.levels import is_nodata, usual_range
 from robomp_lab.widgets import Panel
+from robomp_lab.widgets.base.runner import NextStep, Progress
 from robomp_lab.widgets.base.theme import method_label
+from robomp_lab.widgets.base.view import Download
 from robomp_lab.workflows.coding import OUTLIER_WEIGHT
 
 _PLAIN = ("greedy", "irls", "correlation")
 _DETAIL = 48
 _MOST_SIGMAS = 2  # the columns that the table has room for
+
+
+class _Preview(rw.ImagePanels):
+    def exports(self) -> list[Download]:
+        """Return nothing, since these may be crops of what the bench itself offers."""
+        return []
+
+
+class _Whole:
+    """One method's files for all of an image, which are made once, when either is asked for.
+
+    The user has asked for this work and can cancel it, so it has no time limit.
+    """
+
+    def __init__(self, state: State, preview: Cleaning, method: Method) -> None:
+        self._state, self._preview, self._method = state, preview, method
+        self._files: dict[str, bytes] = {}
+
+    def image(self, progress: Progress) -> bytes:
+        return self._made(progress)["image"]
+
+    def weights(self, progress: Progress) -> bytes:
+        return self._made(progress)["weights"]
+
+    def _made(self, progress: Progress) -> dict[str, bytes]:
+        if not self._files:
+            result, method = self._denoised(progress), self._method
+            progress(0, note="Writing the files")
+            weights = np.rint(255 * _weights(result, method)).astype(np.uint8)
+            image = picture_bytes(result.picture(method), fullest_suffix(self._preview.part))
+            self._files = {"image": image, "weights": image_bytes(weights)}
+        return self._files
+
+    def _denoised(self, progress: Progress) -> Cleaning:
+        image, part, mask, _ = self._preview
+        if part.pixels.shape == image.pixels.shape:
+            return self._preview
+        note = f"{method_label(self._method)}, on all {dimensions(image.pixels.shape[:2])} pixels"
+        turn = (self._method, partial(progress, note=note))
+        given = {"image": image, "mask": mask, "nodata": _nodata(self._state)}
+        return Call(model.run, self._state, **given)(turns=lambda _: [turn])
 
 
 class ImageBench(Bench):
@@ -41,10 +92,10 @@ class ImageBench(Bench):
             "mask": Slot("Mask", "Optional: white where pixels are bad", changed),
         }
         self.side = ipw.Dropdown(
-            description="Largest side",
+            description="Preview side",
             options=[256, 512, 1024, 2048],
             value=512,
-            tooltip="Of a larger image, the centre is used",
+            tooltip="Of a larger image the page shows the centre. The download is all of it",
         )
         self.nodata = ipw.Text(
             description="No-data value",
@@ -79,10 +130,11 @@ class ImageBench(Bench):
             "quality": self.quality,
         }
         self.scores = rw.ScoreTable()
-        self.panels, self.details = rw.ImagePanels(height=245), rw.ImagePanels(height=185)
+        self.panels, self.details = _Preview(height=245), _Preview(height=185)
         self.panels.box = _DETAIL
         self.panels.observe(self._show_details, "selected")
         self._shown: dict[str, Panel] = {}
+        self._offered: tuple[Cleaning | None, dict[str, Content]] = None, {}
         plots = [self.panels, self.details]
         methods = [self.picker, self.sigma, self.quality]
         super().__init__([self.side, self.nodata], methods, plots, self.scores)
@@ -90,11 +142,9 @@ class ImageBench(Bench):
     def call(self, state: State, files: Files) -> Call:
         """Denoise the image, with the no-data value as a number."""
         readings = {role: self._reading(files, role, read_image) for role in files}
-        try:
-            nodata = float(state.nodata.replace("\u2212", "-")) if state.nodata.strip() else None
-        except ValueError:
-            raise ValueError("the no-data value must be a number, such as -9999, or NaN.") from None
-        return Call(model.run, state, **readings, nodata=nodata)
+        if (mask := files["mask"]) and (image := files["image"]) and image.example:
+            raise NextStep(f"{mask.file.name} is the mask. Now add its image.")
+        return Call(model.run, state, **readings, nodata=_nodata(state))
 
     def check(self, image: Picture, mask: Picture | None) -> None:
         """Refuse a mask of another size."""
@@ -110,11 +160,11 @@ class ImageBench(Bench):
         told = f"{dimensions(whole.pixels.shape[:2])} pixels, "
         told += f"{'colour' if part.ndim == 3 else 'grey'}, {part.dtype}"
         if part.shape != whole.pixels.shape:
-            told += f". Only its centre, {dimensions(part.shape[:2])}, is used: raise “Largest "
-            told += "side”, or use the command line for all of it"
+            told += f". The page shows its centre, {dimensions(part.shape[:2])}; "
+            told += "“Download” gives all of it"
         facts: dict[str, tuple[Chosen | None, str]] = {"Image": (files["image"], told)}
-        if result.marked is not None:
-            facts["Mask"] = (files["mask"], f"{result.marked.mean():.1%} of the pixels are bad")
+        if mask := result.mask:
+            facts["Mask"] = (files["mask"], f"{mask.marked.mean():.1%} of the pixels are bad")
         hint = '<div class="robomp-note">Click a picture to enlarge that place.</div>'
         lost = losses(result.part, fullest_suffix(result.part), "The download")
         self.reading.value = reading_card(facts, (*lost, *whole.notices)) + hint
@@ -139,19 +189,27 @@ class ImageBench(Bench):
         self._shown |= {
             method_label(m): Panel(result.picture(m).pixels, limit=white) for m in result.cleaned
         }
-        if robust := next((m for m in reversed(result.cleaned) if m.robust), None):
+        if (robust := chief_first(result.cleaned)[0]).robust:
             weights = Panel(_weights(result, robust), kind="weights")
             self._shown[f"Weights of {method_label(robust)}"] = weights
         self.panels.show(self._shown)
         self._show_details()
 
-    def downloads(self, state: State, result: Cleaning) -> dict[str, bytes]:
-        """Return each method's image, as like the input as can be, and its weights up to white."""
-        files, suffix = {}, fullest_suffix(result.part)
-        for method in result.cleaned:
-            stem, weights = file_stem(method), np.rint(255 * _weights(result, method))
-            files[f"{stem}-denoised{suffix}"] = picture_bytes(result.picture(method), suffix)
-            files[f"{stem}-weights.png"] = image_bytes(weights.astype(np.uint8))
+    def uncropped(self, state: State, result: Cleaning) -> State:
+        """Raise the largest side to the image's own."""
+        return State(**vars(state) | {"side": max(state.side, *result.whole.pixels.shape[:2])})
+
+    def downloads(self, state: State, result: Cleaning) -> dict[str, Content]:
+        """Return each method's whole image, as like the input as can be, and its weights."""
+        last, files = self._offered
+        if last is not result:  # otherwise what has been made is kept
+            files = {}
+            for method in chief_first(result.cleaned):
+                whole = _Whole(self.uncropped(state, result), result, method)
+                stem = file_stem(method)
+                files[f"{stem}-denoised{fullest_suffix(result.part)}"] = whole.image
+                files[f"{stem}-weights.png"] = whole.weights
+            self._offered = result, files
         return files
 
     def _show_details(self, _: Any = None) -> None:
@@ -166,6 +224,13 @@ class ImageBench(Bench):
             part = image[top : top + _DETAIL, left : left + _DETAIL]
             details[f"Detail: {title}"] = panel._replace(image=part)
         self.details.show(details)
+
+
+def _nodata(state: State) -> float | None:
+    try:
+        return float(state.nodata.replace("\u2212", "-")) if state.nodata.strip() else None
+    except ValueError:
+        raise ValueError("the no-data value must be a number, such as -9999, or NaN.") from None
 
 
 def _weights(result: Cleaning, method: Method) -> np.ndarray:

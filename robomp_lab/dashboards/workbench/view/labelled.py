@@ -11,7 +11,13 @@ from robomp_lab.core.method import Method
 from robomp_lab.dashboards.frame import Call, Setting, State
 from robomp_lab.dashboards.workbench.model import labelled as model
 from robomp_lab.dashboards.workbench.model.labelled import Sorting
-from robomp_lab.dashboards.workbench.view.bench import Bench, Files, file_stem, reading_card
+from robomp_lab.dashboards.workbench.view.bench import (
+    Bench,
+    Files,
+    chief_first,
+    file_stem,
+    reading_card,
+)
 from robomp_lab.dashboards.workbench.view.slot import Slot
 from robomp_lab.data.files import LabelledImages, read_image_set
 from robomp_lab.data.files.labelled import check_classes, prediction_table
@@ -131,7 +137,7 @@ class LabelledBench(Bench):
             verdict = (", right" if evidence.label == truth else ", wrong") if known[at] else ""
             rebuilt = evidence.reconstruction.reshape(image.shape)
             panels[method_label(method)] = Panel(rebuilt, f"{evidence.label}{verdict}", limit=white)
-        robust = next((m for m in reversed(explained) if m.robust), list(explained)[-1])
+        robust = chief_first(explained)[0]
         weights = Panel(explained[robust].weights.reshape(image.shape), kind="weights")
         self.panels.show(panels | {f"Weights of {method_label(robust)}": weights})
         self.bars.title = f"Class residuals of {method_label(robust)}"
@@ -141,7 +147,9 @@ class LabelledBench(Bench):
         """Return each method's predictions, and its evidence on the test image on show."""
         files: dict[str, bytes] = {}
         rows, columns = np.indices(result.test.images.shape[1:]).reshape(2, -1)
-        for method, evidence in self._explain(result).items():
+        explained = self._explain(result)
+        for method in chief_first(explained):
+            evidence = explained[method]
             tables = {
                 "predictions": prediction_table(
                     result.test, evidence.classes, result.scores[method]

@@ -12,13 +12,20 @@ from robomp_lab.core.method import Method
 from robomp_lab.dashboards.frame import Call, Setting, Spelled, State
 from robomp_lab.dashboards.workbench.model import signals as model
 from robomp_lab.dashboards.workbench.model.signals import Coding
-from robomp_lab.dashboards.workbench.view.bench import Bench, Files, file_stem, reading_card
+from robomp_lab.dashboards.workbench.view.bench import (
+    Bench,
+    Files,
+    chief_first,
+    file_stem,
+    reading_card,
+)
 from robomp_lab.dashboards.workbench.view.slot import Slot
 from robomp_lab.data.dictionaries import DICTIONARIES
 from robomp_lab.data.files import Signals, read_dictionary, read_signals
 from robomp_lab.data.files.shared.wording import counted, dimensions, runs, shortened
 from robomp_lab.data.files.writers import table_bytes
 from robomp_lab.widgets import Series
+from robomp_lab.widgets.base.runner import NextStep
 from robomp_lab.widgets.base.theme import MUTED, method_label, styles
 from robomp_lab.widgets.base.view import button, column, html, line, row, set_visible
 from robomp_lab.widgets.plots.comparison import as_real
@@ -111,7 +118,7 @@ class SignalBench(Bench):
             found = atoms().values.shape
             if not self.slots["signal"].chosen and found[0] != _EXAMPLE_SAMPLES:
                 what = f"{atoms.file.name} is {dimensions(found)}"
-                raise ValueError(f"{what}. Now add signals of {found[0]} samples.")
+                raise NextStep(f"{what}. Now add signals of {found[0]} samples.")
             return found
 
         fitting = Spelled(shape, "atoms.values.shape")
@@ -158,8 +165,9 @@ class SignalBench(Bench):
     def downloads(self, state: State, result: Coding) -> dict[str, bytes]:
         """Return each method's coefficients, weights, reconstruction and outliers."""
         files: dict[str, bytes] = {}
-        whole = result.signals.whole or result.signals
-        for method, report in _reports(result).items():
+        whole, reports = result.signals.whole or result.signals, _reports(result)
+        for method in chief_first(reports):
+            report = reports[method]
             tables = {
                 "coefficients": report.table("coef"),
                 "reconstruction": report.table("reconstruction"),

@@ -11,6 +11,7 @@ from robomp_lab.data.files.examples import example_file
 from robomp_lab.data.files.shared.source import NeedsOption, Notice, Upload
 from robomp_lab.data.files.tables.options import CHOICES
 from robomp_lab.data.files.tables.text import CODE_PAGES
+from robomp_lab.widgets.base.runner import NextStep
 from robomp_lab.widgets.base.view import column
 from robomp_lab.widgets.controls.file_drop import FileDrop
 
@@ -120,7 +121,7 @@ class Reading(Call):
         return result
 
 
-class Undecided(ValueError):
+class Undecided(NextStep):
     """A refusal that a menu under the file of `slot` settles."""
 
     def __init__(self, doubt: NeedsOption, slot: Slot) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -247,5 +248,7 @@ def parsing(name: str, kind: str) -> Iterator[None]:
     except (Refused, MemoryError):
         raise
     except Exception as error:
-        detail = shortened(" ".join(str(error).split()) or type(error).__name__, 120)
+        # A library that was given a stream knows it only as an object.
+        words = re.sub(r"<[\w.]+ object at \w+>", "it", " ".join(str(error).split()))
+        detail = shortened(words or type(error).__name__, 120)
         raise Refused(f"{name} is damaged or is not {kind} ({detail})") from error
