@@ -19,7 +19,7 @@ from robomp_lab.imaging import psnr
 from tests.dashboards.answers import result, solves
 from tests.dashboards.live_text import bold
 from tests.support.lessons import run_lesson
-from tests.widgets.test_compose_page import place, swipe
+from tests.support.plot_pointer import place, swipe
 
 
 @cache

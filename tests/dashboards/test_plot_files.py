@@ -77,10 +77,6 @@ def assert_stands_alone(drawing):
         assert set(table["x_axis"] + table["y_axis"]) == {panel.get_xlabel() + panel.get_ylabel()}
 
 
-#: Its curves, one for each start, have no labels.
-UNLABELLED = {("06-greedy-failures", "What is left")}
-
-
 @pytest.mark.pages
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_plot_of_a_page_stands_alone(page, drawings):
@@ -90,8 +86,7 @@ def test_every_plot_of_a_page_stands_alone(page, drawings):
     assert found
     for drawing in found:
         assert_stands_alone(drawing)
-        if (page.name, drawing.title) not in UNLABELLED:
-            assert len(unnamed_colours(drawing)) <= 1, drawing.title  # which the axis names
+        assert len(unnamed_colours(drawing)) <= 1, drawing.title  # which the axis names
 
 
 def test_a_file_names_what_the_page_leaves_to_a_neighbour_and_drops_its_guides(drawings):
@@ -126,7 +121,9 @@ def test_a_table_holds_the_tops_of_bars_and_stems_and_no_decoration():
         Series.band([1, 2], -2, -1, "a strip"),
         Series.points([2.5], [8], colour="black"),
     )
-    rows = pd.DataFrame(plot.table())[["series", "x", "y"]].to_numpy().tolist()
+    rows = (
+        pd.read_csv(io.BytesIO(plot.exports()[1].content))[["series", "x", "y"]].to_numpy().tolist()
+    )
     assert rows == [["bars", 0.5, 5], ["bars", 2.5, 7], ["stems", 4, 1], ["stems", 5, 2]]
 
 

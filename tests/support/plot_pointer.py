@@ -14,3 +14,18 @@ def over_atom(sheet, atom, n):
     sheet.scroll_into_view_if_needed()
     box = sheet.bounding_box()
     return {"x": box["width"] * (atom + 1) / (n + 1), "y": box["height"] - 1}
+
+
+def place(locator, across=0.5, down=0.5):
+    locator.evaluate("node => node.scrollIntoView({block: 'center', behavior: 'instant'})")
+    locator.page.evaluate("new Promise(r => requestAnimationFrame(() => requestAnimationFrame(r)))")
+    box = locator.bounding_box()
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+
+def swipe(screen, start, across, down):
+    for step in range(7):
+        point = {"x": start[0] + across * step / 6, "y": start[1] + down * step / 6}
+        kind = "touchMove" if step else "touchStart"
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
+    screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})

@@ -6,6 +6,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from tests.support.axe import serious_faults
+from tests.support.plot_pointer import place, swipe
 
 GUIDE = Path(__file__).resolve().parents[2] / "docs/guides/composing.md"
 CELLS = re.findall(r"(?s)```python\n(.*?)```", GUIDE.read_text(encoding="utf-8"))
@@ -14,21 +15,6 @@ FIT = "rl.solve(D, Outliers(0.1).apply(y).y, 'mm', 4)"
 NAMES = "usual", "steps", "line", "loss", "omp", "mix", "brush", "patch", "clicks", "sweep"
 # The clicks reach above 2, and the repair no higher than the tone.
 MENDED = re.compile(r"before .* highest 2\.\d+ at .* after .* highest 1\.\d+ at")
-
-
-def place(locator, across=0.5, down=0.5):
-    locator.evaluate("node => node.scrollIntoView({block: 'center', behavior: 'instant'})")
-    locator.page.evaluate("new Promise(r => requestAnimationFrame(() => requestAnimationFrame(r)))")
-    box = locator.bounding_box()
-    return box["x"] + across * box["width"], box["y"] + down * box["height"]
-
-
-def swipe(screen, start, across, down):
-    for step in range(7):
-        point = {"x": start[0] + across * step / 6, "y": start[1] + down * step / 6}
-        kind = "touchMove" if step else "touchStart"
-        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
-    screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
 
 def check_pointing(page, figures):

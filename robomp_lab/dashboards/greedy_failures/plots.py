@@ -82,8 +82,8 @@ class SearchMap(View):
         ticks = {tick: f"{tick:g}" for tick in rounds if low <= tick <= high}
         curves = []
         for run in runs:
-            colour = path[run[0]].method.colour
-            curves.append(Series(run, taus[run], colour=colour, width=1.5))
+            label, colour = path[run[0]].method.label, path[run[0]].method.colour
+            curves.append(Series(run, taus[run], label, colour=colour, width=1.5))
             for kind, marker in _MARKERS.items():
                 if these := [i for i in run if path[i].step.kind == kind]:
                     looks: dict[str, Any] = {"marker": marker, "size": 24 if kind == "pick" else 70}

@@ -158,30 +158,26 @@ class Plot(View):
         self.__align()
 
     def table(self) -> dict[str, Any]:
-        """Return the data behind the picture, by column; here, each point that is a result."""
-        _, across, upright = self.__titles()
-        rows = [
-            (label or upright, x, y, across, upright)
-            for label, xs, ys in results.points(self.__results())
-            for x, y in zip(xs, ys, strict=True)
-        ]
-        names = ("series", "x", "y", "x_axis", "y_axis")
-        return {name: np.array([row[at] for row in rows]) for at, name in enumerate(names)}
+        """Return the data behind the picture, by column; here, every point drawn."""
+        names = [one.label or f"series {place}" for place, one in enumerate(self.series, 1)]
+        x, y = (np.concatenate([getattr(one, name) for one in self.series]) for name in "xy")
+        drawn = ~np.isnan(y)
+        series = np.repeat(names, [len(one.x) for one in self.series])
+        return {"series": series[drawn], "x": x[drawn], "y": y[drawn]}
 
     def exports(self) -> list[Download]:
-        """Return the figure as SVG, and its `table` as CSV, without cursors, guides or handles."""
+        """Return the figure as SVG, and its data as CSV, without cursors, guides or handles."""
         from robomp_lab.widgets.plotting.export import plot_svg  # loads Matplotlib
 
         if not self.series:
             return []
-        titles = self.__titles()
+        titles, limits = self.__titles(), (self.__wanted[name][0] for name in "xy")
         name = slug(titles[0]) or "figure"
-        svg = plot_svg(self.figure, titles, self.__results(), self.legend, self.notes)
-        return [Download(f"{name}.svg", svg), csv_download(name, self.table())]
-
-    def __results(self) -> list[Series]:
-        limits = (self.__wanted[name][0] for name in "xy")
-        return results.results(self.series, self.legend, *limits) if self.series else []
+        series = results.results(self.series, self.legend, *limits)
+        svg = plot_svg(self.figure, titles, series, self.legend, self.notes)
+        has_own_table = type(self).table is not Plot.table
+        table = self.table() if has_own_table else results.table(series, *titles[1:])
+        return [Download(f"{name}.svg", svg), csv_download(name, table)]
 
     def __titles(self) -> tuple[str, str, str]:
         """Return the titles of a file and of its axes, where the page can do without some."""

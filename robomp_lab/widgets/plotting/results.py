@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,20 @@ def results(
     return [one for one in named if one.label or not _is_guide(one, across, upright)] or named
 
 
-def points(series: Sequence[Series]) -> Iterator[tuple[str, Floats, Floats]]:
+def table(series: Sequence[Series], across: str, upright: str) -> dict[str, list[Any]]:
+    """Return a row for each point, with the titles of the axes. A lone series is its axis's."""
+    shown = list(_points(series))
+    lone = sum(not label for label, _, _ in shown) == 1
+    rows = [
+        (label or (upright if lone else f"series {place}"), x, y, across, upright)
+        for place, (label, xs, ys) in enumerate(shown, 1)
+        for x, y in zip(xs, ys, strict=True)
+    ]
+    names = ("series", "x", "y", "x_axis", "y_axis")
+    return {name: [row[at] for row in rows] for at, name in enumerate(names)}
+
+
+def _points(series: Sequence[Series]) -> Iterator[tuple[str, Floats, Floats]]:
     """Yield each name with the numbers that it shows, and not the outlines that show them."""
     owned = {one.colour for one in series if one.label}
     shapes: dict[str, tuple[bool, bool]] = {}
