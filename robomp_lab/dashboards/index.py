@@ -7,7 +7,7 @@ from html import escape
 from itertools import groupby
 from pathlib import Path
 
-from robomp_lab.dashboards.course import Lab, Page, link_to
+from robomp_lab.dashboards.course import PAGES, Lab, Page, link_to
 
 __all__ = ["Cards"]
 
@@ -34,10 +34,21 @@ class Cards:
         return f'<style>{_STYLE}</style><div class="robomp-cards">{parts}</div>'
 
 
-def in_one_theme(html: str, theme: str) -> str:
-    """Take out the pictures that the other theme would show."""
+def thumbnails() -> dict[str, Path]:
+    """Return the pages' pictures, by the names that `in_one_theme` gives them."""
+    paths = (path for page in PAGES for path in page.folder.glob("thumbnail-*.webp"))
+    return {_asset_name(path): path for path in paths}
+
+
+def in_one_theme(html: str, theme: str, root: str) -> str:
+    """Leave the other theme's pictures to be fetched from `root`, if they are ever shown."""
     other = "light" if theme == "dark" else "dark"
-    return re.sub(f'<img class="robomp-{other}"[^>]*>', "", html)
+    embedded = f'data-file="([^"]*-{other}.webp)" src="[^"]*"'
+    return re.sub(embedded, lambda found: f'loading="lazy" src="{root}/{found[1]}"', html)
+
+
+def _asset_name(path: Path) -> str:
+    return f"thumbnails/{path.parent.name}/{path.name}"
 
 
 def _number(page: Page | Lab) -> int:
@@ -62,7 +73,8 @@ def _card(page: Page | Lab) -> str:
             path = page.folder / f"thumbnail-{theme}.webp"
             if path.is_file():
                 source = f"data:image/webp;base64,{base64.b64encode(path.read_bytes()).decode()}"
-                pictures += f'<img class="robomp-{theme}" alt="" src="{source}">'
+                sources = f'data-file="{_asset_name(path)}" src="{source}"'
+                pictures += f'<img class="robomp-{theme}" alt="" {sources}>'
     time = f"<small>{_duration(page.minutes)}</small>" if page.minutes else ""
     text = f"<div><b>{title}</b>{time}<span>{escape(page.summary)}</span></div>"
     # Without a target, Voila would open each lesson in a new tab and keep this page's kernel.

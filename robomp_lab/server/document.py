@@ -108,7 +108,7 @@ class Document:
         return _template().generate(
             title=self.title,
             name=name,
-            body=index.in_one_theme(self._body, theme),
+            body=index.in_one_theme(self._body, theme, assets.url),
             dark=dark,
             root=assets.url,
             config=config,

@@ -68,6 +68,7 @@ def test_a_lesson_from_top_to_bottom(new_tab, voila):
     # The link that the address now holds opens at the sandbox.
     page.get_by_role("link", name="Dark theme").click()
     page.wait_for_url("**theme=dark")
+    page.goto(page.url.replace("theme=dark", "theme=dark&utm_source=class"))
     tab.loaded(whole=False)
     expect(page.locator(".robomp-dashboard .robomp-tools")).to_be_in_viewport()
     expect(prediction).to_contain_text("The answer: The median")

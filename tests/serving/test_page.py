@@ -47,6 +47,7 @@ def test_a_students_visit(new_tab, tmp_path):
         page.wait_for_url("**.ipynb?level=100")
         page.get_by_role("link", name="Dark theme").click()
         page.wait_for_url("**.ipynb?level=100&theme=dark")
+        page.reload()
         expect(tab.loaded().page.locator("#echo")).to_have_text("100")
         tab.screenshot("serving-dark")
 

@@ -12,20 +12,6 @@ from tests.support.browser_tools import LAPTOP, SCREENSHOTS
 
 PHONE = (390, 800)
 
-# Changes the theme where a link would load the page again, with a new kernel.
-_THEME = """async (theme) => {
-  const config = JSON.parse(document.getElementById("jupyter-config-data").textContent);
-  const sheet = await fetch(`${config.fullStaticUrl}/theme-${theme}.css`);
-  const next = document.createElement("style");
-  Object.assign(next, {id: "robomp-colours", textContent: await sheet.text()});
-  document.querySelector('#robomp-colours, link[href*="/theme-"]').replaceWith(next);
-  const {classList, dataset} = document.body;
-  classList.remove("theme-light", "theme-dark");
-  classList.add(`theme-${theme}`);
-  dataset.jpThemeLight = String(theme === "light");
-  dataset.jpThemeName = theme === "light" ? "JupyterLab Light" : "JupyterLab Dark";
-}"""
-
 # What passes the window's right edge, and is in no box of its own that scrolls or clips.
 _STICKING_OUT = """() => {
   const held = (node) => node.id !== "rendered_cells" && node !== document.body &&
@@ -138,10 +124,10 @@ class Reading:
 
     @contextmanager
     def _other_theme(self):
-        dark = self.page.evaluate("document.body.classList.contains('theme-dark')")
-        self.page.evaluate(_THEME, "light" if dark else "dark")
+        link = self.page.locator("#robomp-theme")
+        link.dispatch_event("click")
         self.tab.settle(quiet=0.3)  # colours change gradually
         try:
             yield
         finally:
-            self.page.evaluate(_THEME, "dark" if dark else "light")
+            link.dispatch_event("click")

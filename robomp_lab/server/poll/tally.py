@@ -58,7 +58,7 @@ def tally(ballot: Ballot) -> dict[str, Any]:
         "prompt": as_html(key.prompt),
         "totals": [counts.total() for counts in rounds],
         "rows": rows(groups),
-        "words": [],
+        "words": [],  # words are no votes, but a program that reads the route may look here
     }
     if ballot.revealed:
         margin = f" ± {key.tolerance:g}" if key.tolerance and not key.choices else ""

@@ -14,7 +14,6 @@
    * @property {boolean} predict
    * @property {number[]} totals
    * @property {Row[]} rows
-   * @property {Row[]} words
    * @property {string} [answer]
    * @property {string} [solution]
    */
@@ -126,10 +125,10 @@
   }
 
   /** @param {Tally} tally */
-  function drawCount({ totals, rows, words, answer }) {
+  function drawCount({ totals, rows, answer }) {
     const node = find("#count");
     const texts = totals.map((total, round) => {
-      const right = sum([...rows, ...words], (row) => row.right?.[round] ?? 0);
+      const right = sum(rows, (row) => row.right?.[round] ?? 0);
       const counted = totals.length > 1 ? `${ROUNDS[round]} (${total})` : votes(total);
       return answer !== undefined && total ? `${counted}: ${share(right, total)} right` : counted;
     });
@@ -140,18 +139,11 @@
 
   /** @param {Tally} tally */
   function drawQuestion(tally) {
-    const { rows, words, totals, answer } = tally;
-    const section = find("#question");
-    if (isStale(section, tally.id)) find("#words").removeAttribute("open");
-    section.classList.toggle("revealed", answer !== undefined);
+    const { rows, totals, answer } = tally;
+    find("#question").classList.toggle("revealed", answer !== undefined);
     setText(find("#lesson"), `${tally.lesson} · ${tally.predict ? "Prediction" : "Exercise"}`);
     setProse(find("#prompt"), tally.prompt);
     drawRows(find("#rows"), rows, tally);
-    // Folded, so that the teacher chooses whether the room reads them.
-    find("#words").hidden = !words.length;
-    const worded = sum(words, (row) => row.votes.reduce((a, b) => a + b));
-    setText(find("#words summary"), `${votes(worded)} in words`);
-    drawRows(find("#words table"), words, tally);
     find("#answer").hidden = answer === undefined;
     setText(find("#answer > b"), answer === undefined ? "" : `The answer: ${answer}.`);
     setProse(find("#answer > span"), tally.solution ?? "");
@@ -178,10 +170,6 @@
     const busiest = [...questions].sort((a, b) => b.votes - a.votes)[0];
     if (!location.hash && busiest?.votes) location.replace(anchor(busiest.id));
     if (isStale(find("#hold"), hold)) find("#hold").value = hold;
-    find("#theme").setAttribute(
-      "href",
-      find("#theme").getAttribute("href")?.split("#")[0] + location.hash,
-    );
     drawList(questions);
     find("#none").hidden = questions.length > 0;
     find("#join").hidden = Boolean(shown);
@@ -240,7 +228,6 @@
   find("#hold").addEventListener("change", () => exchange({ hold: find("#hold").value }));
   const showBars = () => document.body.classList.toggle("no-bars", !find("#bars").checked);
   find("#bars").addEventListener("change", showBars);
-  find("#words").addEventListener("toggle", fit);
   addEventListener("resize", fit);
   addEventListener("hashchange", () => exchange());
   // A presenter's remote sends the page keys.
