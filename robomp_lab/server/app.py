@@ -21,15 +21,7 @@ from voila.tornado.treehandler import TornadoVoilaTreeHandler
 from robomp_lab.server.assets import Assets
 from robomp_lab.server.classroom import Classroom, OwnPythonOnly
 from robomp_lab.server.config import TORNADO_SETTINGS, course_config, worth_logging
-from robomp_lab.server.handlers import (
-    Home,
-    KernelSocket,
-    Leave,
-    Lesson,
-    Notices,
-    PictureFile,
-    page_routes,
-)
+from robomp_lab.server.handlers import Home, Leave, Lesson, Notices, PictureFile, page_routes
 from robomp_lab.server.options import Options
 from robomp_lab.server.versions import require_names
 
@@ -41,6 +33,14 @@ WIDGET_MESSAGES = [
     "comm_info_request",
     "kernel_info_request",
 ]
+
+
+class KernelSocket(VoilaKernelWebsocketHandler):
+    """A page's connection to its kernel."""
+
+    def write_error(self, status_code: int, **kwargs: Any) -> None:
+        """Refuse with the status alone: Jupyter's error page needs files that are not served."""
+
 
 REPLACED = {
     TornadoVoilaHandler: Lesson,

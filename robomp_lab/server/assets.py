@@ -84,7 +84,6 @@ class Assets:
         paths = [path for name, path in self.files.items() if fnmatchcase(name, pattern)]
         if not paths:
             stop_for_lack_of(pattern)
-        paths.sort(key=lambda path: path.stat().st_size)  # the largest are seldom needed
         for word in words:
             if not any(word.encode() in path.read_bytes() for path in paths):
                 stop_for_lack_of(f"{word} in {pattern}")

@@ -13,7 +13,6 @@ from tornado.httputil import split_host_and_port
 from tornado.template import Template
 from voila.static_file_handler import AllowListFileHandler
 from voila.tornado.handler import TornadoVoilaHandler
-from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 
 from robomp_lab.server.assets import AssetFile
 from robomp_lab.server.classroom import Classroom
@@ -232,13 +231,6 @@ class Leave(APIHandler):
         self.settings["kernel_manager"].dismiss(kernel_id)
         self.set_status(204)
         self.finish()
-
-
-class KernelSocket(VoilaKernelWebsocketHandler):
-    """A page's connection to its kernel."""
-
-    def write_error(self, status_code: int, **kwargs: Any) -> None:
-        """Refuse with the status alone: Jupyter's error page needs files that are not served."""
 
 
 def page_routes(base_url: str) -> list[tuple[str, type[web.RequestHandler]]]:

@@ -83,14 +83,15 @@ def test_only_the_kernel_of_a_page_that_has_gone_is_stopped(server):
 
 def test_a_page_that_is_still_loading_is_not_taken_for_gone(server):
     slow, gone = Student(server), Student(server)
-    for student in (slow, gone):
-        student.open()
-        student.reach()
+    slow.open()
+    slow.reach()
+    gone.open()  # later, so that its time runs out later
+    cells = f"{server.url}voila/api/cells"
 
     def only_the_one_that_asks_is_left():
-        asked = fetch(f"{server.url}voila/api/cells/{slow.kernel_id}", token=TOKEN)
-        assert asked.status_code == 204
-        return fetch(f"{server.url}api/kernels/{gone.kernel_id}", token=TOKEN).status_code == 404
+        assert fetch(f"{cells}/{slow.kernel_id}", token=TOKEN).status_code == 204
+        outputs = fetch(f"{cells}/{gone.kernel_id}?start=0&stop=0", "POST", TOKEN)
+        return outputs.json()["state"] == "lost"
 
     wait_until(only_the_one_that_asks_is_left, "the silent page's kernel to go", interval=0.2)
     slow.poll()
