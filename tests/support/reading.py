@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from tests.support.axe import serious_faults
 from tests.support.browser_tools import LAPTOP, SCREENSHOTS
+from tests.support.phone import controls_apart
 
 PHONE = (390, 800)
 
@@ -109,6 +110,8 @@ class Reading:
             if pictures:
                 self.screenshots("phone")
             self.assert_fits_the_window()
+            if self.page.locator(".robomp-dashboard").count() == 1:
+                assert not (apart := controls_apart(self.page)), "\n".join(apart)
         self.assert_accessible()
 
     def _show_all(self):
