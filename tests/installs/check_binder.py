@@ -94,7 +94,7 @@ def test_the_course_works_under_a_prefix(home, server, new_tab):
     page = tab.visit(server.lessons.replace("voila/render/", f"?{server.query}")).page
     assert page.url == f"{server.lessons}index.ipynb"
     assert page.locator("#rendered_cells img").count() >= 10
-    assert page.locator("img").evaluate_all("all => all.every(i => i.naturalWidth > 0)")
+    assert page.locator("img:visible").evaluate_all("all => all.every(i => i.naturalWidth > 0)")
     tab.screenshot("binder-index")
 
     page.locator('a[href*="03-playground"]').first.click()

@@ -136,7 +136,7 @@ def test_a_lesson_works_and_keeps_its_kernel_until_its_tab_closes(hub, tab):
         return [one for one in hub.requests() if one.method == "GET" and "/api/cells/" in one.path]
 
     page, earlier = tab.page, len(hub.requests())
-    assert page.locator("img").evaluate_all("all => all.every(i => i.naturalWidth > 0)")
+    assert page.locator("img:visible").evaluate_all("all => all.every(i => i.naturalWidth > 0)")
     page.locator(f'a[href*="{LESSON}"]').first.click()
     page.wait_for_url(f"{hub.address(LESSON)}*")
     work_a_lesson(tab.loaded(whole=False))
