@@ -1,4 +1,4 @@
 from .frame.dashboard import Dashboard as Dashboard
-from .frame.dashboard import Preset as Preset
+from .frame.presets import Preset as Preset
 from .frame.settings import Setting as Setting
 from .playground.view import Playground as Playground

@@ -1,8 +1,8 @@
 """What every dashboard shares: presets, reset, navigation, links, scripts and downloads."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from html import escape
 from typing import Any, ClassVar, Self
@@ -14,9 +14,9 @@ from traitlets import TraitError, Tuple, observe, validate
 from robomp_lab.dashboards.course import navigation
 from robomp_lab.dashboards.frame.computing import State
 from robomp_lab.dashboards.frame.downloads import Content, gather_files, made
+from robomp_lab.dashboards.frame.presets import Preset, PresetBar
 from robomp_lab.dashboards.frame.settings import RESERVED, Setting, read_link, shorten, write_link
 from robomp_lab.dashboards.frame.sharing import Drawer, prose_links
-from robomp_lab.data.files.shared.wording import joined
 from robomp_lab.widgets.base.runner import Progress, Runner
 from robomp_lab.widgets.base.view import (
     Download,
@@ -27,20 +27,12 @@ from robomp_lab.widgets.base.view import (
     html,
     line,
     notice,
-    rich,
     set_class,
     set_visible,
 )
 
 # A first result that comes this soon is part of the first paint.
 _FIRST_RESULT_SECONDS = 2.0
-
-
-class Preset:
-    """Named settings worth seeing, with a sentence on what to see; the rest take their defaults."""
-
-    def __init__(self, name: str, note: str, /, **settings: Any) -> None:
-        self.name, self.note, self.settings = name, note, settings
 
 
 class Dashboard(View):
@@ -102,8 +94,7 @@ class Dashboard(View):
         self.__computed_for: State | None = None
         self.__outdated = False
         self.__held, self.__changes = 0, set(self.settings)
-        self.__preset: Preset | None = None
-        self.__preset_texts: dict[str, str] = {}
+        self.__bar = PresetBar(self)
         super().__init__(self.__lay_out(sidebar, main), classes=["robomp-dashboard"])
         self.runner.observe(self.__dim, "stale")
         with self.__holding():
@@ -168,8 +159,8 @@ class Dashboard(View):
         self.__check_names(settings)
         others = (preset for preset in self.presets if preset.name != name)
         self.presets = (*others, Preset(name, note, **settings))
-        self.__offer_presets()
-        self.__choose(self.__matching_preset())
+        self.__bar.offer()
+        self.__bar.light()
         return self
 
     def run(self) -> None:
@@ -228,10 +219,7 @@ class Dashboard(View):
 
     def __lay_out(self, sidebar: Sequence[ipw.Widget], main: Sequence[ipw.Widget]) -> list[Any]:
         self.__drawer = Drawer(self, self.page or "dashboard")
-        self.__address, self.__notice, self.__story = html(), html(), html("", "robomp-story")
-        self.__presets = ipw.ToggleButtons()
-        self.__presets.on_msg(self.__preset_pressed)
-        self.__offer_presets()
+        self.__address, self.__notice = html(), html()
         inbox = prose_links(self.__follow)
         set_visible(self.__address, False)
         tools = [button("Reset", self.reset, icon="undo", tip="Return to the default settings")]
@@ -251,35 +239,11 @@ class Dashboard(View):
             line(links, *tools, self.__address, inbox, wrap=True).add_class("robomp-tools"),
             self.__drawer,
             self.__notice,
-            self.__presets,
-            self.__story,
+            self.__bar.buttons,
+            self.__bar.story,
             self.runner,
             ipw.HBox(body, _dom_classes=("robomp-body",)),
         ]
-
-    def __offer_presets(self) -> None:
-        with suppress(KeyError, ValueError):  # new options would select the first, and so load it
-            self.__presets.unobserve(self.__preset_clicked, "value")
-        self.__presets.options = [preset.name for preset in self.presets if self.__acts(preset)]
-        self.__presets.value = None
-        self.__presets.observe(self.__preset_clicked, "value")
-        for widget in (self.__presets, self.__story):
-            set_visible(widget, bool(self.presets))
-
-    def __acts(self, preset: Preset) -> bool:
-        """Say whether a preset can do anything of its own, given the controls that are hidden."""
-        if not self.__unmet(preset):
-            return True
-        own = self.__differing(preset, self.__default_texts, self.settings)
-        return not own or any(name not in self.hidden for name in own)
-
-    def __unmet(self, preset: Preset) -> list[str]:
-        """Return the hidden settings that `preset` would change."""
-        return self.__differing(preset, self.__texts(), [n for n in self.hidden if n != "presets"])
-
-    def __differing(self, preset: Preset, texts: dict[str, str], names: Iterable[str]) -> list[str]:
-        values = self.__defaults | preset.settings
-        return [name for name in names if self.settings[name].spell(values[name]) != texts[name]]
 
     def __follow(self, wish: str) -> None:
         """Do what a link in the prose asks."""
@@ -344,49 +308,14 @@ class Dashboard(View):
         mark = " data-robomp-untouched" * (texts == self.__default_texts and not self.hidden)
         self.__address.value = f'<span data-robomp-query="{query}"{mark}></span>'
         self.__drawer.invalidate()
-        moved = (texts[name] != text for name, text in self.__preset_texts.items())
-        if any(moved):
-            self.__choose(None)
-
-    def __choose(self, preset: Preset | None) -> None:
-        texts = self.__texts() if preset else {}
-        self.__preset = preset
-        self.__preset_texts = {n: text for n, text in texts.items() if self.settings[n].recompute}
-        offered = preset and preset.name in self.__presets.options
-        self.__presets.value = preset.name if preset and offered else None
-        self.__story.value = self.__caption(preset) if preset else "Your own settings."
-
-    def __caption(self, preset: Preset) -> str:
-        labels = [self.hideable()[name] for name in self.__unmet(preset)]
-        if not labels:
-            return rich(preset.note)
-        return escape(f"“{preset.name}” also sets {joined(labels)}, which this link holds fixed.")
-
-    def __matching_preset(self) -> Preset | None:
-        texts = self.__texts()
-        for preset in self.presets:
-            values = self.__defaults | preset.settings
-            if all(s.spell(values[name]) == texts[name] for name, s in self.settings.items()):
-                return preset
-        return None
+        self.__bar.follow()
 
     def __apply(self, values: Mapping[str, Any], preset: Preset | None = None) -> None:
         values = self.__defaults | dict(values)
         with self.__holding():
             self.set(**{name: value for name, value in values.items() if name not in self.hidden})
             self.__notice.value = ""
-            self.__choose(preset or self.__matching_preset())
-
-    def __preset_clicked(self, change: Any) -> None:
-        if change.new is not None and (self.__preset is None or self.__preset.name != change.new):
-            with self.runner.guard():
-                self.load_preset(change.new)
-
-    def __preset_pressed(self, *_: Any) -> None:
-        """Load the lit preset again: it stays lit while a view, such as the step, is changed."""
-        if self.__preset is not None:
-            with self.runner.guard():
-                self.load_preset(self.__preset.name)
+            self.__bar.light(preset)
 
     def __restore(self, address: str, locked: Sequence[str] = ()) -> None:
         texts, hide, faults = read_link(address)
@@ -404,7 +333,7 @@ class Dashboard(View):
                 faults.append(f"{name} cannot be {shorten(texts[name])} ({reason[:200]})")
         faults += [f"{shorten(name)} cannot be hidden" for name in set(hide) - set(self.hideable())]
         self.hidden = tuple(name for name in hide if name in self.hideable())
-        self.__choose(self.__matching_preset())
+        self.__bar.light()
         if faults:
             self.__notice.value = notice(
                 f"Part of this link could not be used: {'; '.join(faults[:5])}. "
@@ -424,11 +353,11 @@ class Dashboard(View):
     @observe("hidden")
     def __hide(self, change: Any) -> None:
         for name in self.hideable():
-            parts = [self.__presets, self.__story] if name == "presets" else []
+            parts = [self.__bar.buttons, self.__bar.story] if name == "presets" else []
             for widget in parts or [self.settings[name].widget]:
                 set_class(widget, "robomp-withheld", name in change.new)
-        self.__offer_presets()
-        self.__choose(self.__matching_preset())
+        self.__bar.offer()
+        self.__bar.light()
         if not self.__held:
             self.__describe()
 
