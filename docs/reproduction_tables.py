@@ -53,7 +53,7 @@ def values(name: str, *columns: str) -> str:
         [outcome.styles[method][0], *map(cell, own.to_dict("records"))]
         for method, own in table.groupby("method", sort=False)
     ]
-    return _table([outcome.entry.x_label, *map(str, table["x"].unique())], rows)
+    return _table([f"Method, by {outcome.entry.x_label}", *map(str, table["x"].unique())], rows)
 
 
 def notes(name: str) -> str:

@@ -23,7 +23,6 @@ from robomp_lab.server.classroom import Classroom, OwnPythonOnly
 from robomp_lab.server.config import TORNADO_SETTINGS, course_config, worth_logging
 from robomp_lab.server.handlers import Home, Leave, Lesson, Notices, PictureFile, page_routes
 from robomp_lab.server.options import Options
-from robomp_lab.server.versions import require_names
 
 # All that a page may say to its kernel. Nothing here runs, completes or inspects code.
 WIDGET_MESSAGES = [
@@ -77,7 +76,6 @@ def make_app(options: Options, connection_dir: str) -> web.Application:
         from robomp_lab.server.poll.handlers import poll_routes
         from robomp_lab.server.poll.votes import Poll
 
-        require_names(["ipywidgets.widgets.widget:_instances"])
         settings["robomp_poll"] = Poll()
         routes += poll_routes(options)
     login = [handler for _, handler in voila.identity_provider.get_handlers()]

@@ -17,7 +17,7 @@ from voila.configuration import VoilaConfiguration
 from voila.paths import collect_static_paths
 from voila.utils import get_page_config, get_voila_labextensions_path
 
-from robomp_lab.dashboards import course
+from robomp_lab.dashboards import course, index
 from robomp_lab.server.versions import stop_for_lack_of
 from robomp_lab.widgets import teaching
 
@@ -109,6 +109,7 @@ class Assets:
             folders += [(f"labextensions/{name}", Path(root, name)) for name in names]
         self.files = {"static/links.js": Path(course.__file__).with_name("frame") / "links.js"}
         self.files["static/store.js"] = Path(teaching.__file__).with_name("question_store.js")
+        self.files |= index.thumbnails()
         for prefix, folder in folders:
             for path in filter(Path.is_file, sorted(folder.rglob("*"))):
                 self.files.setdefault(f"{prefix}/{path.relative_to(folder).as_posix()}", path)

@@ -2,7 +2,6 @@
 
 import re
 import sys
-from collections.abc import Iterable
 from importlib.metadata import version
 from pkgutil import resolve_name
 from typing import NoReturn
@@ -34,9 +33,9 @@ PRIVATE_NAMES = (
 )
 
 
-def require_names(names: Iterable[str] = PRIVATE_NAMES) -> None:
-    """Stop the program if a library has dropped one of these names."""
-    for name in names:
+def require_names() -> None:
+    """Stop the program if a library has dropped one of the `PRIVATE_NAMES`."""
+    for name in PRIVATE_NAMES:
         try:
             resolve_name(name)
         except (ImportError, AttributeError) as error:

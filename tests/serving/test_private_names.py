@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from pkgutil import resolve_name
 
+import ipywidgets
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -16,8 +17,11 @@ from voila.configuration import VoilaConfiguration
 from robomp_lab.cli.main import main
 from robomp_lab.core import warmup
 from robomp_lab.core.compiled import cache
+from robomp_lab.dashboards import Setting
 from robomp_lab.server import assets, versions
 from robomp_lab.server.config import course_config
+from robomp_lab.server.poll.asked import new_questions
+from robomp_lab.widgets import Question
 from tests.support.browser_tools import PATIENCE
 from tests.support.course_servers import Voila
 
@@ -124,6 +128,23 @@ def test_so_does_it_without_one_of_voilas_files(monkeypatch, find_assets, name):
     monkeypatch.setattr(Path, "is_file", lambda path: path.name != name and is_file(path))
     with pytest.raises(SystemExit, match=f"static/{name}.*{ADVICE}"):
         find_assets()
+
+
+def test_a_poll_finds_questions_without_the_list_of_widgets(monkeypatch):
+    new_questions()
+    question = Question("What is left of a list that has gone?", 0)
+    with monkeypatch.context() as gone:
+        gone.delattr("ipywidgets.widgets.widget._instances")
+        assert question.prompt in new_questions()
+
+
+@pytest.mark.parametrize("options", [[1, 2], [("One", 1), ("Two", 2)], {"One": 1, "Two": 2}])
+def test_a_link_is_read_without_a_menus_private_values(options):
+    menu = ipywidgets.Dropdown(options=options)
+    del menu._options_values
+    assert Setting(menu).read("2") == 2
+    with pytest.raises(ValueError, match="one of 1, 2"):
+        Setting(menu).read("3")
 
 
 def test_the_advised_versions_are_the_tested_ones():

@@ -21,7 +21,7 @@ from robomp_lab.widgets.base.view import View, asset
 #: A file's bytes, or a slow function that makes them when they are asked for.
 Content = bytes | Callable[[Progress], bytes]
 
-_PIECE_BYTES = 2**19
+_PIECE_BYTES = 2**18  # on a slow line, a larger one would hold up the socket's pings too long
 
 
 class FileList(anywidget.AnyWidget):
@@ -30,7 +30,7 @@ class FileList(anywidget.AnyWidget):
     _esm = asset(__file__, "downloads.js")
 
     #: Each file's name and label.
-    links: List[tuple[str, str]] = List().tag(sync=True)
+    links: "List[tuple[str, str]]" = List().tag(sync=True)
 
     def __init__(self, archive_name: str, runner: Runner) -> None:
         super().__init__()

@@ -95,8 +95,15 @@ class Setting:
         return getattr(self.widget, method, None) if self.trait == "value" else None
 
     def _options(self) -> dict[str, Any] | None:
-        values = self._own("_options_values")
-        return None if values is None else {str(value): value for value in values}
+        """Return a selection's values by their texts, however its options were given."""
+        if self.trait != "value" or not {"options", "index"} <= set(self.widget.trait_names()):
+            return None
+        values = self.widget.options
+        if isinstance(values, Mapping):
+            values = values.values()
+        elif all(isinstance(option, list | tuple) and len(option) == 2 for option in values):
+            values = [value for _, value in values]
+        return {str(value): value for value in values}
 
 
 def _bounds(widget: Any) -> tuple[float, float] | None:

@@ -5,7 +5,6 @@ import json
 import sys
 from collections import Counter
 from typing import Any
-from weakref import WeakSet
 
 from robomp_lab.widgets.teaching.question_key import Key
 
@@ -14,7 +13,6 @@ Questions = dict[str, Key]
 #: A kernel evaluates these after each cell, and their values go to the server alone.
 EXPRESSIONS = {"questions": f"__import__({__name__!r}, fromlist=['']).new_questions()"}
 
-_reported: WeakSet[Any] = WeakSet()
 _names: Counter[str] = Counter()
 
 
@@ -22,11 +20,9 @@ def new_questions() -> str:
     """In a kernel, return as JSON the name and key of each question made since the last call."""
     found = []
     if module := sys.modules.get("robomp_lab.widgets.teaching.question"):
-        from ipywidgets.widgets.widget import _instances
-
-        for widget in list(_instances.values()):
-            if isinstance(widget, module.Question) and widget not in _reported:
-                _reported.add(widget)
+        for widget in list(module.unreported):
+            del module.unreported[widget]
+            if widget.comm is not None:
                 key = widget._key
                 _names[key.name] += 1
                 count = _names[key.name]  # question.js tells repeated words apart in the same way

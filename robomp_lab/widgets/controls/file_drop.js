@@ -1,7 +1,7 @@
 // The zone of FileDrop. A file goes in pieces, because a server drops the connection on one large
 // message. All text is set as text, never as markup.
 
-const PIECE = 2 * 2 ** 20;
+const PIECE = 2 ** 18;
 
 function render({ model, el }) {
   const zone = document.createElement("button");

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import ipywidgets as ipw
 from traitlets import Any as AnyTrait
@@ -16,6 +17,8 @@ from robomp_lab.widgets.teaching.question_key import Key, joined, paragraphs
 
 # A <script> in an HTML widget never runs, but a <style> says when it has arrived.
 _ANNOUNCE = "this.dispatchEvent(new Event('robomp-question', {bubbles: true}))"
+#: The questions, oldest first, of which no class's poll has been told.
+unreported: "WeakKeyDictionary[Question, None]" = WeakKeyDictionary()
 
 
 class Question(View):
@@ -109,6 +112,7 @@ class Question(View):
         self._inbox = ipw.Textarea(_dom_classes=("robomp-hidden",), **shared)
         self._inbox.observe(self._hear, "value")
         self._outbox = lean(ipw.HTML, self._report(), _dom_classes=("robomp-hidden",))
+        unreported[self] = None
         super().__init__(
             [heading, *entry, self._feedback, self._inbox, self._outbox],
             classes=["robomp-question"],
