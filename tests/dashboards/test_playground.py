@@ -243,6 +243,7 @@ def test_the_page(read_lesson):
     assert "/voila/render/03-playground.ipynb?v=1&source=photo" in copied
     assert "token" not in copied
     expect(sandbox.locator(".robomp-drawer pre")).to_have_text(copied)
+    sandbox.get_by_title("Link", exact=True).click()
     reading.check_page()
 
 

@@ -132,7 +132,7 @@ def test_so_does_it_without_one_of_voilas_files(monkeypatch, find_assets, name):
 
 def test_a_poll_finds_questions_without_the_list_of_widgets(monkeypatch):
     new_questions()
-    question = Question("What is left of a list that has gone?", 0)
+    question = Question("What is left of a list that has gone?", 0, "Nothing.")
     with monkeypatch.context() as gone:
         gone.delattr("ipywidgets.widgets.widget._instances")
         assert question.prompt in new_questions()

@@ -53,6 +53,14 @@ def wait_until(condition, what, patience=PATIENCE, interval=0.05):
     return value
 
 
+def _has_threads(process):
+    """Tell a kernel from a child that the fork server has made only to run a program."""
+    try:
+        return process.num_threads() > 1
+    except psutil.NoSuchProcess:
+        return False
+
+
 class Server:
     """``robomp-lab ARGUMENTS`` on a free loopback port, for the length of a ``with`` block.
 
@@ -110,7 +118,7 @@ class Server:
         return [
             process
             for process, folder in self._pythons()
-            if folder == forks.NOWHERE and process != self.fork_server()
+            if folder == forks.NOWHERE and process != self.fork_server() and _has_threads(process)
         ]
 
     def fork_server(self):
