@@ -127,7 +127,7 @@ check-spyder: ## the same beside Spyder 6
 check-colab check-spyder: check-%: test-tools
 	$(RUN) uv venv --quiet --clear --python $(VENV) build/$*
 	$(RUN) uv pip install --quiet --python build/$* -r tests/installs/beside-$*.txt -e . \
-		hypothesis playwright psutil pytest
+		hypothesis playwright psutil pytest statsmodels
 	build/$*/$(BIN)/python -m pytest $(or $(ARGS),$(ON_OLD_KERNELS))
 
 constraints: $(VENV)/.uv ## bring constraints.txt in line with pyproject.toml (newest: ARGS=--upgrade)
