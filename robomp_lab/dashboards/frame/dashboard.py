@@ -308,7 +308,7 @@ class Dashboard(View):
         mark = " data-robomp-untouched" * (texts == self.__default_texts and not self.hidden)
         self.__address.value = f'<span data-robomp-query="{query}"{mark}></span>'
         self.__drawer.invalidate()
-        self.__bar.follow()
+        self.__bar.follow(texts)
 
     def __apply(self, values: Mapping[str, Any], preset: Preset | None = None) -> None:
         values = self.__defaults | dict(values)

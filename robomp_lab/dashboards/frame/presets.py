@@ -1,5 +1,6 @@
 """A dashboard's presets: their buttons, which of them is lit, and what its caption says."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from html import escape
 from typing import Any
@@ -45,9 +46,9 @@ class PresetBar:
         matching = (each for each in self._dashboard.presets if self._matches(each))
         self._show(preset or next(matching, None))
 
-    def follow(self) -> None:
-        """Put the light out if a setting that changes the result has moved."""
-        if any(self._spelled(name) != text for name, text in self._lit_texts.items()):
+    def follow(self, texts: Mapping[str, str]) -> None:
+        """Put the light out if, by the settings' `texts`, one that changes the result has moved."""
+        if any(texts[name] != text for name, text in self._lit_texts.items()):
             self._show(None)
 
     def _show(self, preset: Preset | None) -> None:

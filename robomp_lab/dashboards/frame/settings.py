@@ -96,7 +96,7 @@ class Setting:
 
     def _options(self) -> dict[str, Any] | None:
         """Return a selection's values by their texts, however its options were given."""
-        if self.trait != "value" or not {"options", "index"} <= set(self.widget.trait_names()):
+        if self.trait != "value" or not all(map(self.widget.has_trait, ("options", "index"))):
             return None
         values = self.widget.options
         if isinstance(values, Mapping):

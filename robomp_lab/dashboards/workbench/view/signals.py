@@ -149,7 +149,7 @@ class SignalBench(Bench):
             for method, fit in fits.items()
         }
         self.scores.show_rows(rows, lowest="Median residual")
-        robust = next((method for method in reversed(fits) if method.robust), None)
+        robust = next((method for method in chief_first(fits) if method.robust), None)
         self.plot.title = shortened(signals.names[at], 60)
         crossed = outliers[robust] if robust else None
         self.plot.show(signals.values[at], fits, corrupted=crossed, marked="outlier")
