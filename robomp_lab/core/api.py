@@ -31,6 +31,8 @@ def solve(
     irls_tol: float = IRLS_TOL,
     positive: bool = False,
     column_norms: ArrayLike | None = None,
+    atom_names: ArrayLike | None = None,
+    index: ArrayLike | None = None,
 ) -> Fit:
     """Write a signal as a combination of a few atoms.
 
@@ -63,6 +65,11 @@ def solve(
     column_norms : float or array_like of shape (n,), optional
         Of an operator. By default its attribute of that name if it has one, and otherwise they
         are worked out as far as the picks need.
+    atom_names : array_like of shape (n,), optional
+        By default the columns of `D`, if it is a DataFrame.
+    index : array_like of shape (m,), optional
+        Where the samples lie, such as wavenumbers or dates. By default the pandas index of `y`,
+        or else of `D`. It only labels the result: samples are matched by position.
 
     Returns
     -------
@@ -75,7 +82,7 @@ def solve(
     (array([2.]), array([1., 1., 1., 1., 0.]))
     """
     options = max_residual, sample_weight, groups, fixed, irls_tol, positive, column_norms
-    request = check(D, y, True, method, sparsity, *options)
+    request = check(D, y, True, method, sparsity, *options, atom_names, index)
     return paths.solve(request)
 
 
@@ -92,6 +99,8 @@ def trace(
     irls_tol: float = IRLS_TOL,
     positive: bool = False,
     column_norms: ArrayLike | None = None,
+    atom_names: ArrayLike | None = None,
+    index: ArrayLike | None = None,
 ) -> Iterator[Step]:
     """Solve as :func:`solve` does, showing each step. Nothing needs compiling.
 
@@ -99,7 +108,7 @@ def trace(
     ----------
     D, y, method, sparsity, max_residual, sample_weight, groups, fixed, irls_tol
         As in :func:`solve`.
-    positive, column_norms
+    positive, column_norms, atom_names, index
         As in :func:`solve`.
 
     Returns
@@ -109,7 +118,7 @@ def trace(
         step's `fit` is what :func:`solve` returns.
     """
     options = max_residual, sample_weight, groups, fixed, irls_tol, positive, column_norms
-    request = check(D, y, True, method, sparsity, *options)
+    request = check(D, y, True, method, sparsity, *options, atom_names, index)
     return paths.trace(request)
 
 
@@ -126,6 +135,8 @@ def encode(
     irls_tol: float = IRLS_TOL,
     positive: bool = False,
     column_norms: ArrayLike | None = None,
+    atom_names: ArrayLike | None = None,
+    index: ArrayLike | None = None,
     n_threads: int | None = None,
     progress: Progress | None = None,
 ) -> Codes:
@@ -133,10 +144,10 @@ def encode(
 
     Parameters
     ----------
-    D, method, sparsity, groups, fixed, irls_tol, positive, column_norms
+    D, method, sparsity, groups, fixed, irls_tol, positive, column_norms, atom_names, index
         As in :func:`solve`.
     Y : array_like of shape (n_signals, m), or (n_signals, m, 4) for quaternions
-        Signals are rows.
+        Signals are rows. A DataFrame's index names them, and its columns are the default `index`.
     max_residual : float or array_like of shape (n_signals,), optional
         As in :func:`solve`, for all signals or for each.
     sample_weight : array_like of shape (m,) or (n_signals, m), optional
@@ -151,7 +162,7 @@ def encode(
     Codes
     """
     options = max_residual, sample_weight, groups, fixed, irls_tol, positive, column_norms
-    request = check(D, Y, False, method, sparsity, *options)
+    request = check(D, Y, False, method, sparsity, *options, atom_names, index)
     return paths.encode(request, n_threads, progress)
 
 
@@ -163,12 +174,14 @@ def refit(
     *,
     sample_weight: ArrayLike | None = None,
     irls_tol: float = IRLS_TOL,
+    atom_names: ArrayLike | None = None,
+    index: ArrayLike | None = None,
 ) -> Step:
     """Fit atoms of your own choice, as `method` would fit the ones it picks.
 
     Parameters
     ----------
-    D, y, method, sample_weight, irls_tol
+    D, y, method, sample_weight, irls_tol, atom_names, index
         As in :func:`solve`. ``auto`` fits like ``mm``.
     support : array_like of int, shape (k,)
         The atoms. One that depends on those before it is left out.
@@ -178,10 +191,11 @@ def refit(
     Step
         With every IRLS round in `iterates`, and the correlations of the signal itself.
     """
-    request = check(D, y, True, method, 1, None, sample_weight, None, None, irls_tol)
+    options = None, sample_weight, None, None, irls_tol
+    request = check(D, y, True, method, 1, *options, atom_names=atom_names, index=index)
     atoms = atom_indices(support, "support", request.D.shape[1])
     problem = paths.conditioned(request, lambda trial: _refit(trial, atoms).fit)
-    return problem.restore_step(_refit(problem.request, atoms))
+    return paths.labelled(problem.restore_step(_refit(problem.request, atoms)), request)
 
 
 def _refit(request: Request, atoms: Indices) -> Step:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.core.labels import Labels
 from robomp_lab.core.summary import fit_html
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class Fit:
         The number of steps taken.
     probability : ndarray of shape (n,), or None
         From ``bayes``, the chance that each atom is in the code.
+    atom_names, index : pandas Index or ndarray of shape (n,) and (m,), or None
+        The atoms' names and the samples' places; None where they are just 0, 1, 2 and so on.
     """
 
     coef: Array
@@ -56,6 +59,8 @@ class Fit:
     stop_reason: str
     n_iter: int
     probability: Floats | None = None
+    atom_names: Labels = None
+    index: Labels = None
 
     def __repr__(self) -> str:
         return (
@@ -131,6 +136,10 @@ class Codes:
         The norm that `max_residual` bounds.
     scale, n_iter, stop_reason : ndarray of shape (n_signals,)
         As in :class:`Fit`.
+    atom_names, index, signal_names : pandas Index or ndarray, or None
+        As in :class:`Fit`, and the index of `Y`; of shape (n,), (m,) and (n_signals,).
+    quaternion : bool
+        Whether each atom has four columns of `coef`.
     """
 
     coef: "csr_array"
@@ -139,6 +148,10 @@ class Codes:
     scale: Floats
     n_iter: Indices
     stop_reason: Array
+    atom_names: Labels = None
+    index: Labels = None
+    signal_names: Labels = None
+    quaternion: bool = False
 
     def __repr__(self) -> str:
         return f"Codes({self.coef.shape[0]} signals, {self.coef.nnz} coefficients)"

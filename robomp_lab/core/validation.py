@@ -9,6 +9,7 @@ import numpy as np
 from robomp_lab.core import algebra
 from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.constants import IRLS_TOL
+from robomp_lab.core.labels import Labels, checked_labels, columns_of, index_of
 from robomp_lab.core.matrix_free import Operator, Sparse, is_operator, is_sparse
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
@@ -40,6 +41,8 @@ class Request:
         Atoms that are in the fit from the start.
     positive : bool
         Whether the other atoms' coefficients must not be negative.
+    labels : dict or None
+        The caller's names, as fields of the result.
     """
 
     D: Any
@@ -55,6 +58,7 @@ class Request:
     fixed: Indices
     irls_tol: float
     positive: bool = False
+    labels: dict[str, Labels] | None = None
 
     @property
     def dense(self) -> bool:
@@ -104,9 +108,12 @@ def check(
     irls_tol: Any = IRLS_TOL,
     positive: Any = False,
     column_norms: Any = None,
+    atom_names: Any = None,
+    index: Any = None,
 ) -> Request:
     """Check the arguments of `solve`, `trace` (`single`) or `encode`."""
     method = get_method(method)
+    given_D, given_Y = D, Y
     dense = type(D) is np.ndarray or not (is_operator(D) or (is_sparse(D) and method.matrix_free))
     D = as_numbers(D, "D") if dense and not is_sparse(D) else D
     Y = as_numbers(Y, "y" if single else "Y")
@@ -156,7 +163,31 @@ def check(
         fixed=_NO_ATOMS if fixed is None else atom_indices(fixed, "fixed", n),
         irls_tol=float(irls_tol),
         positive=bool(positive),
+        labels=_labels(given_D, given_Y, single, (m, n), atom_names, index),
     )
+
+
+def _labels(
+    D: Any, Y: Any, single: bool, shape: tuple[int, int], atom_names: Any, index: Any
+) -> dict[str, Labels] | None:
+    """Return the labels that were given, or else those that came with `D` and `Y`."""
+    if type(D) is type(Y) is np.ndarray and atom_names is index is None:  # the usual case, quickly
+        return None
+    m, n = shape
+    if index is not None:
+        index = checked_labels("index", index, m)
+    else:
+        places = index_of(Y)
+        if places is not None and not (single and len(places) == m):
+            places = columns_of(Y)  # a batch, or one signal as a table of one row
+        index = checked_labels("index", places)
+        if index is None:
+            index = checked_labels("index", index_of(D))
+    atom_names = columns_of(D) if atom_names is None else atom_names
+    labels = {"atom_names": checked_labels("atom_names", atom_names, n), "index": index}
+    if not single:
+        labels["signal_names"] = checked_labels("Y.index", index_of(Y))
+    return labels
 
 
 def _position(name: str, index: Any) -> str:

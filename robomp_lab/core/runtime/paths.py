@@ -48,14 +48,22 @@ def solve(request: Request, gate: Gate = repays) -> Fit:
     fit = run(problem.request)
     if steps := Reviewer(problem.request, run).steps(problem.request, fit):
         fit = copy.deepcopy(steps[-1].fit)  # a step's arrays are read-only
-    return problem.restore(fit)
+    fit = problem.restore(fit)
+    return replace(fit, **request.labels) if request.labels else fit
 
 
 def trace(request: Request) -> Iterator[Step]:
     """Code the request's one signal a step at a time."""
     problem = conditioned(request, readable.solve)
     steps = _reviewed(problem.request, readable.trace(System.of(problem.request)))
-    return (problem.restore_step(step) for step in steps) if problem.changed else steps
+    if problem.changed:
+        steps = map(problem.restore_step, steps)
+    return (labelled(step, request) for step in steps)
+
+
+def labelled(step: Step, request: Request) -> Step:
+    """Give a step's fit the caller's names."""
+    return replace(step, fit=replace(step.fit, **request.labels)) if request.labels else step
 
 
 def _reviewed(request: Request, steps: Iterator[Step]) -> Iterator[Step]:
@@ -87,4 +95,5 @@ def encode(
     coder: Callable[[Request], Coder] = partial(_coder, gate)
     if request.method.search == "auto":
         coder = partial(ReviewingCoder, coder, partial(_run, gate))
-    return batch.encode(request, ConditioningCoder(request, coder), n_threads, progress)
+    codes = batch.encode(request, ConditioningCoder(request, coder), n_threads, progress)
+    return replace(codes, quaternion=request.dim == 4, **request.labels or {})
