@@ -19,20 +19,31 @@ def _table(heading: list[str], rows: list[list[str]]) -> str:
 
 
 def overview() -> str:
-    """Return each entry's size and verdicts."""
-    rows = [[f"`{name}`", o.entry.source, o.effort, o.tally] for name, o in stored().items()]
-    return _table(["Entry", "Source", "Size", "Verdicts"], rows)
+    """Return the size and the verdicts of each entry that has published values."""
+    rows = [
+        [outcome.entry.source, outcome.effort, outcome.tally.removeprefix("values: ")]
+        for outcome in stored().values()
+        if outcome.comparison["published"].notna().any()
+    ]
+    return _table(["Source", "Size", "Verdicts"], rows)
+
+
+def tally() -> str:
+    """Return how many of the claims about figures hold."""
+    verdicts = [finding.verdict for outcome in stored().values() for finding in outcome.findings]
+    figures = sum(bool(outcome.findings) for outcome in stored().values())
+    return f"Of {len(verdicts)} claims about {figures} figures, {verdicts.count('holds')} hold."
 
 
 def claims() -> str:
-    """Return the claims that do not hold, each with the comparison that goes most against it."""
-    rows = [
-        [f"`{name}`", *finding]
-        for name, outcome in stored().items()
+    """Return a list of the claims that do not hold, with those that fail marked."""
+    return "\n".join(
+        f"- {outcome.entry.source}: {finding.says}."
+        + (" **This fails.**" if finding.verdict == "fails" else "")
+        for outcome in stored().values()
         for finding in outcome.findings
         if finding.verdict != "holds"
-    ]
-    return _table(["Entry", "The paper says", "Verdict", "Weakest point"], rows)
+    )
 
 
 def values(name: str, *columns: str) -> str:
@@ -63,7 +74,7 @@ def notes(name: str) -> str:
 
 def refreshed(text: str) -> str:
     """Return the page with every generated part made anew."""
-    parts = {part.__name__: part for part in (overview, claims, values, notes)}
+    parts = {part.__name__: part for part in (overview, tally, claims, values, notes)}
     return _PART.sub(lambda found: f"{found[1]}{parts[found[2]](*found[3].split())}\n", text)
 
 
