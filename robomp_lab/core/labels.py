@@ -5,7 +5,7 @@ plain numbers 0, 1, 2 and so on. Nothing here loads pandas for a caller who has 
 """
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, KeysView
 from typing import Any
 
 import numpy as np
@@ -23,15 +23,31 @@ def checked_labels(name: str, labels: Any, count: int | None = None) -> Labels:
     """Return `labels`, which must be `count` in number. An unnamed 0, 1, 2, ... is no label."""
     if labels is None:
         return None
-    if _from_pandas(labels, "Index", "Series"):
-        labels = sys.modules["pandas"].Index(labels) if hasattr(labels, "index") else labels
+    if _from_pandas(labels, "Index"):
+        labels = labels.copy()  # its entries cannot change, but its name can
+    elif _from_pandas(labels, "Series"):
+        labels = sys.modules["pandas"].Index(labels, copy=True)
     else:
-        labels = np.array(labels)
+        try:
+            labels = np.array(list(labels) if isinstance(labels, KeysView) else labels)
+        except ValueError:  # only some of them are tuples
+            labels = np.fromiter(labels, object)
+        labels.flags.writeable = False  # the steps of a trace share it
     if labels.ndim != 1 or count not in (None, len(labels)):
         wanted = "a sequence of" if count is None else count
         raise ValueError(f"{name} must be {wanted} labels; got shape {labels.shape}")
     numbers = labels.dtype.kind in "iu" and not title_of(labels)
-    return None if numbers and np.array_equal(labels, np.arange(len(labels))) else labels
+    places = np.arange(len(labels))
+    return None if numbers and np.array_equal(np.asarray(labels, float), places) else labels
+
+
+def pandas_index(labels: Labels, count: int, title: str | None = None) -> Any:
+    """Return `count` labels as a new pandas Index, named `title` unless it came from pandas."""
+    import pandas as pd
+
+    if isinstance(labels, pd.Index):
+        return labels.copy()
+    return pd.Index(range(count) if labels is None else labels, name=title)
 
 
 def columns_of(table: Any) -> Any:
@@ -46,8 +62,8 @@ def index_of(table: Any) -> Any:
 
 def title_of(labels: Labels, default: str = "") -> str:
     """Return the name of a pandas Index, or else `default`."""
-    name = getattr(labels, "name", None)
-    return default if name is None else str(name)
+    names = [str(name) for name in getattr(labels, "names", ()) if name is not None]
+    return ", ".join(names) or default
 
 
 def texts_of(labels: Labels, places: Iterable[int]) -> list[str]:
@@ -61,5 +77,5 @@ def _text(label: Any) -> str:
     if isinstance(label, np.datetime64):
         return str(np.datetime_as_string(label, unit="auto")).replace("T", " ")
     if isinstance(label, float | np.floating):
-        return f"{label:.7g}"
+        return f"{label:.7g}" if abs(float(label)) < 1e6 else f"{label:.13g}"  # as for Unix times
     return str(label).removesuffix(" 00:00:00") if hasattr(label, "year") else str(label)

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats, Indices
-from robomp_lab.core.labels import Labels
-from robomp_lab.core.summary import fit_html
+from robomp_lab.core.labels import Labels, pandas_index
+from robomp_lab.core.summary import fit_html, listed_names
 
 if TYPE_CHECKING:
+    import pandas as pd
     from scipy.sparse import csr_array
+
+_QUATERNION_PARTS = ["real", "i", "j", "k"]
 
 
 def freeze(array: Array) -> Array:
@@ -63,13 +66,29 @@ class Fit:
     index: Labels = None
 
     def __repr__(self) -> str:
+        names = "" if self.atom_names is None else f"atoms={listed_names(self)}, "
         return (
-            f"Fit(support={np.array2string(self.support, separator=', ', threshold=20)}, "
+            f"Fit(support={np.array2string(self.support, separator=', ', threshold=20)}, {names}"
             f"scale={self.scale:.3g}, stop_reason={self.stop_reason!r}, n_iter={self.n_iter})"
         )
 
     def _repr_html_(self) -> str:
         return fit_html(self)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return a row for each atom of `support`, under its name, or else its number.
+
+        The columns are ``coefficient``, or ``real``, ``i``, ``j`` and ``k`` for quaternions, and
+        ``probability`` if the fit has one.
+        """
+        import pandas as pd
+
+        atoms = pandas_index(self.atom_names, len(self.coef), "atom")[self.support]
+        columns = _QUATERNION_PARTS if self.coef.ndim == 2 else ["coefficient"]
+        table = pd.DataFrame(self.coef[self.support], atoms, columns)
+        if self.probability is not None:
+            table["probability"] = self.probability[self.support]
+        return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +174,26 @@ class Codes:
 
     def __repr__(self) -> str:
         return f"Codes({self.coef.shape[0]} signals, {self.coef.nnz} coefficients)"
+
+    def to_pandas(self, *, sparse: bool = False) -> "pd.DataFrame":
+        """Return `coef` with a row for each signal and a column for each atom, by name.
+
+        For quaternions, a last level of the columns holds ``real``, ``i``, ``j`` and ``k``.
+        With `sparse`, the columns store no zeros, for a batch that would not fit in memory.
+        """
+        import pandas as pd
+
+        n_signals, width = self.coef.shape
+        atoms = pandas_index(self.atom_names, width // 4 if self.quaternion else width, "atom")
+        if self.quaternion:
+            parts = pd.DataFrame({"part": _QUATERNION_PARTS * len(atoms)}, atoms.repeat(4))
+            atoms = parts.set_index("part", append=True).index
+        if sparse:  # pandas 3 takes the entries that are not stored for NaN
+            table = pd.DataFrame.sparse.from_spmatrix(self.coef).fillna(0)
+        else:
+            table = pd.DataFrame(self.coef.toarray(), copy=False)
+        table.index, table.columns = pandas_index(self.signal_names, n_signals), atoms
+        return table
 
 
 class Chunk(NamedTuple):

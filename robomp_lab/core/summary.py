@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats
+from robomp_lab.core.labels import Labels, texts_of, title_of
 
 _COLUMNS = 240  # of a picture; longer data share them, which bounds its size
 _LEFT, _TOP, _HEIGHT = 52, 22, 64
 _BLUE, _ORANGE = "#3d8bd4", "#e0761f"  # both stand out on white and on black
 _DOUBTED = 0.5
 _MOST_LISTED = 10
+_LONGEST_NAME = 60  # characters
 _REASONS = {
     "sparsity": "it reached the sparsity",
     "max_residual": "the residual met its bound",
@@ -30,8 +32,9 @@ def fit_html(fit: Any) -> str:
     kind = "Quaternion" if fit.coef.ndim == 2 else "Complex" if np.iscomplexobj(fit.coef) else ""
     coef, residual = _sizes(fit.coef), _sizes(fit.residual)
     doubted = np.asarray(fit.weights) < _DOUBTED
-    atoms = ", ".join(map(str, fit.support[:_MOST_LISTED]))
-    atoms += ", …" * (len(fit.support) > _MOST_LISTED)
+    names = listed_names(fit)
+    separator = "; " if any("," in name for name in names) else ", "
+    atoms = escape(separator.join(names))
     steps = f"{fit.n_iter:,} step{'s' * int(fit.n_iter != 1)}"
     if fit.stop_reason == "running":
         ending = f"It is still running, after {steps}."
@@ -40,15 +43,31 @@ def fit_html(fit: Any) -> str:
     heading = f"{f'{kind} fit' if kind else 'Fit'} with {len(fit.support):,} of {len(coef):,} atoms"
     weights = f"The weight is below {_DOUBTED} for {doubted.sum():,} of {len(residual):,} samples."
     moduli = " (moduli)" if kind else ""
-    pictures = _picture(f"Coefficients{moduli}", "atom", coef, np.zeros(len(coef), bool))
-    pictures += _picture(f"Residual{moduli}", "sample", residual, doubted)
+    pictures = _picture(
+        f"Coefficients{moduli}", "atom", coef, np.zeros(len(coef), bool), fit.atom_names
+    )
+    pictures += _picture(f"Residual{moduli}", "sample", residual, doubted, fit.index)
+    classes, style = "robomp-fit", "font:13px/1.5 system-ui,sans-serif"
+    if fit.atom_names is not None or fit.index is not None:
+        classes += " tex2jax_ignore mathjax_ignore"  # or a notebook would typeset a name like $x$
+        style += ";overflow-wrap:anywhere"
     return (
-        '<div class="robomp-fit" style="font:13px/1.5 system-ui,sans-serif">'
+        f'<div class="{classes}" style="{style}">'
         f"<div><b>{heading}</b>{': ' * bool(atoms)}{atoms}</div>"
         f"<div>{escape(ending)} The residual's scale is {fit.scale:.3g}. {weights}</div>"
         f'<div style="display:flex;flex-wrap:wrap;gap:4px 16px;margin-top:4px">{pictures}</div>'
         "</div>"
     )
+
+
+def listed_names(fit: Any) -> list[str]:
+    """Return the names of the first atoms in use, and an ellipsis if there are more."""
+    names = list(map(_short, texts_of(fit.atom_names, fit.support[:_MOST_LISTED])))
+    return [*names, "…"] if len(fit.support) > _MOST_LISTED else names
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
 
 
 def _sizes(values: Array) -> Floats:
@@ -60,7 +79,7 @@ def _sizes(values: Array) -> Floats:
     return np.where(np.isfinite(values), values, 0.0)
 
 
-def _picture(title: str, noun: str, values: Floats, doubted: Array) -> str:
+def _picture(title: str, noun: str, values: Floats, doubted: Array, places: Labels) -> str:
     """Draw a stem for each value. Stems that share a column show their whole range."""
     top = float(np.abs(values).max(initial=0)) or 1.0
     signed = bool((values < 0).any())
@@ -82,19 +101,39 @@ def _picture(title: str, noun: str, values: Floats, doubted: Array) -> str:
         (_LEFT, 12, "start", title),
         (_LEFT - 5, _TOP + 4, "end", f"{top:.3g}"),
         (_LEFT - 5, below + 3, "end", f"−{top:.3g}" if signed else "0"),
-        (_LEFT, below + 15, "start", f"{noun} 0"),
-        (right, below + 15, "end", f"{len(values) - 1:,}"),
     ]
+    if places is None:
+        labels.append((_LEFT, below + 15, "start", f"{noun} 0"))
+        labels.append((right, below + 15, "end", f"{len(values) - 1:,}"))
     if doubted.any():
         labels.append((right, 12, "end", f'<tspan fill="{_ORANGE}">■</tspan> low weight'))
     texts = "".join(
         f'<text x="{x}" y="{y}" text-anchor="{anchor}">{text}</text>'
         for x, y, anchor, text in labels
     )
-    words = f"{title} by {noun}; the largest size is {np.abs(values).max(initial=0):.3g}."
-    return (
+    axis = caption = escape(_short(title_of(places)))
+    words = f"{title} by {axis or noun}; the largest size is {np.abs(values).max(initial=0):.3g}"
+    if places is not None:
+        marked = texts_of(places, (0, -1, int(np.abs(values).argmax())))
+        first, last, peak = (escape(_short(text)) for text in marked)
+        words += f", at {peak}" if values.any() else ""
+        if noun == "atom":  # a name at the axis's end would pass for that of the nearest stem
+            first, last, caption = "", "", f"largest: {peak}" if values.any() else ""
+        else:
+            words += f". The axis runs from {first} to {last}"
+    picture = (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {right + 4} {below + 20}" '
-        f'width="{right + 4}" role="img" aria-label="{words}" fill="currentColor" font-size="11" '
+        f'width="{right + 4}" role="img" aria-label="{words}." fill="currentColor" font-size="11" '
         f'style="max-width:100%;height:auto"><path d="M{_LEFT} {base:g}H{right}" '
         f'stroke="currentColor" opacity="0.3"/>{stems}{texts}</svg>'
+    )
+    if places is None:
+        return picture
+    # The caption is HTML, which wraps where SVG's text would overlap.
+    return (
+        f'<div style="width:{right + 4}px;max-width:100%;font-size:11px;line-height:1.2">{picture}'
+        f'<div style="display:grid;grid-template-columns:1fr 1fr;gap:0 8px;'
+        f'min-height:18px;margin:-18px 4px 0 {_LEFT / (right + 4):.1%}">'
+        f'<div>{first}</div><div style="text-align:right">{last}</div>'
+        f'<div style="grid-column:span 2;text-align:center">{caption}</div></div></div>'
     )
