@@ -1,5 +1,6 @@
 """Robust sparse codes as features."""
 
+from collections import Counter
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags, check_array
 
 from robomp_lab.core.api import encode
+from robomp_lab.core.labels import checked_labels, index_of, texts_of
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 from robomp_lab.data.dictionaries import dct
@@ -35,6 +37,9 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         By default every core.
     positive : bool, default=False
         Allow no negative coefficient.
+    atom_names : bool or array-like of shape (n_components,), default=False
+        Names for the outputs. True takes the index of a `dictionary` that is a DataFrame.
+        Atoms that share a name get their numbers too, as in ``urea (57)``.
 
     Attributes
     ----------
@@ -51,7 +56,10 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     array([[2., 2., 2., 2., 2., 2., 2., 2.]])
     """
 
-    positive = False  # for pickles from before it was a parameter
+    # For pickles from before these existed.
+    positive = False
+    atom_names: ArrayLike | bool = False
+    _output_names: list[str] | None = None
 
     def __init__(
         self,
@@ -63,6 +71,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         irls_tol: float = 1e-6,
         n_threads: int | None = None,
         positive: bool = False,
+        atom_names: ArrayLike | bool = False,
     ) -> None:
         self.dictionary = dictionary
         self.method = method
@@ -71,6 +80,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.irls_tol = irls_tol
         self.n_threads = n_threads
         self.positive = positive
+        self.atom_names = atom_names
 
     def fit(self, X: ArrayLike, y: None = None, feature_weight: ArrayLike | None = None) -> Self:
         """Check the arguments of `transform` against the dictionary."""
@@ -78,6 +88,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         signals, _ = weighted_signals(self, X, feature_weight, reset=True, ensure_min_features=2)
         self.components_ = self._atoms(signals.shape[1])
         self.n_components_ = self._n_features_out = len(self.components_)
+        self._output_names = self._names()
         return self
 
     def fit_transform(
@@ -130,10 +141,25 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             raise ValueError(f"X has {codes.shape[1]} columns; it must have {len(atoms)}.")
         return codes @ atoms
 
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
+        """Return the names that `atom_names` gives, or else ``robustsparsecoder0`` and so on."""
+        numbered = super().get_feature_names_out(input_features)
+        return numbered if self._output_names is None else np.array(self._output_names, object)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit, tags.input_tags.sparse = False, True
         return tags
+
+    def _names(self) -> list[str] | None:
+        names, count = self.atom_names, self.n_components_
+        if names is None or names is False:
+            return None
+        if names is True and (names := index_of(self.dictionary)) is None:
+            raise ValueError("atom_names=True needs a DataFrame as dictionary; or list the names.")
+        texts = texts_of(checked_labels("atom_names", names, count), range(count))
+        uses = Counter(texts)  # a pipeline's next step would refuse a repeated name
+        return [text if uses[text] == 1 else f"{text} ({j})" for j, text in enumerate(texts)]
 
     def _atoms(self, n_features: int | None) -> NDArray[np.float64]:
         if self.dictionary is None and n_features:
