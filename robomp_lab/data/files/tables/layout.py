@@ -1,6 +1,7 @@
 """Interpret what surrounds a block of numbers: its header, its units, its index and its names."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -25,85 +26,61 @@ _UNIT = re.compile(
     r"|pp[mbt]|dbm?|psi|ft|rpm|a\.u\.|[ymdhs]{2,4}[-/.:].+)"
 )
 _NUMBER_WITH_UNIT = re.compile(r"[~<>≈$€£]?\s*-?\d+[.,]\d+\D*|[$€£]\s*-?\d+")
-_HEADER_ROWS, _ENOUGH_ROWS = 4, 100
+_HEADER_ROWS = 4  # the most that a header takes, with its groups and units
+_ENOUGH_ROWS = 100  # to judge a column by
+_MOST_NOTICES = 10  # of one kind; further columns share a notice
+_RAMP_RTOL, _SCALE_RTOL = 0.02, 0.5  # steps vary a little by rounding, and much by calibration
+_CHANCE_COUNT, _CHANCE_COUNT_IN_INTEGERS = 3, 5  # a row of data may count 1, 2, ... up to here
+_SYMBOL_LENGTH = 3  # letters; a cell no longer than this may be a unit that is not listed
 
-
-def is_ramp(values: np.ndarray) -> bool:
-    """Tell whether values rise in even steps, as rounded times do."""
-    known = np.flatnonzero(np.isfinite(values))
-    if len(known) < 3 or np.iscomplex(values).any():
-        return False
-    steps = np.diff(values[known].real) / np.diff(known)
-    return bool(steps[0] > 0 and np.allclose(steps, np.median(steps), rtol=0.02, atol=0))
-
-
-def is_scale(values: np.ndarray) -> bool:
-    """Tell whether values rise or fall in roughly even steps, as a spectrometer's scale does."""
-    if len(values) < 3 or np.iscomplexobj(values) or not np.isfinite(values).all():
-        return False
-    steps = np.diff(values)
-    return bool(steps[0] and np.allclose(steps, np.median(steps), rtol=0.5, atol=0))
-
-
-def is_count(values: np.ndarray) -> bool:
-    """Tell whether values count up from 0 or 1."""
-    return values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+_Names = tuple[str, ...] | None  # one for each column of the grid, if there is a header
 
 
 def find_table(grid: Grid, header_rows: int | None, index_columns: int | None) -> Table:
     """Separate the numbers from what surrounds them, or say which cell prevents it."""
     block = find_block(grid, header_rows, index_columns)
     grid, start, stop, numeric = block.grid, block.start, block.stop, block.numeric
-    filled, notices = (grid.kinds != EMPTY).any(axis=1), list(block.notices)
+    filled, notices = (grid.kinds != EMPTY).any(axis=1), [*grid.notices, *block.notices]
     if header_rows is None and _is_numbered_header(block):
         start += 1 + int(np.argmax(filled[start + 1 :]))
-    body, above = grid.kinds[start:stop], np.flatnonzero(filled[:start])
-    header = int(above[-1]) if len(above) else None
-    names = _column_names(grid, above, start, numeric, (body != EMPTY).any(axis=0))
-    if names and not (grid.kinds[header, numeric] == TEXT).any():
+    body, heading = grid.kinds[start:stop], np.flatnonzero(filled[:start])
+    used = (body != EMPTY).any(axis=0)
+    names = _column_names(grid, heading, start, numeric, used)
+    if names and not (grid.kinds[heading[-1], numeric] == TEXT).any():
         if header_rows is None:
-            text = f"{grid.name}: row {grid.lines[above[-1]]} was taken as a header"
+            text = f"{grid.name}: row {grid.lines[heading[-1]]} was taken as a header"
             notices.append(Notice(text, "header_rows"))
-    elif len(above) > bool(names):
+    elif len(heading) > (1 if names else 0):
         text = f"{grid.name}: the numbers start in row {grid.lines[start]}, below a heading"
         notices.append(Notice(text, "header_rows"))
 
-    worded = ~numeric & (body == TEXT).any(axis=0)
-    index = np.arange(len(numeric)) < (index_columns or 0)
     if index_columns is None:
         index = _index_columns(grid.values[start:stop], names, numeric)
-    _refuse_numbers_as_text(grid, worded & ~index, start, stop)
+        reason = "numbers the rows and is not data"
+        notices += _column_notices(grid, index, names, reason, "index_columns")
+    else:
+        index = np.arange(len(numeric)) < index_columns
+    textual = ~numeric & (body == TEXT).any(axis=0)
+    _refuse_numbers_as_text(grid, textual & ~index, start, stop)
     # The first column of words names the rows, unless it has numbers in it too.
-    skipped = worded & ~index & ((np.cumsum(worded | numeric) > 1) | (body == NUMBER).any(axis=0))
-    for mask, reason, option in (
-        (index & (index_columns is None), "numbers the rows and is not data", "index_columns"),
-        (skipped, "holds text and was skipped", ""),
-    ):
-        for column in (found := np.flatnonzero(mask))[:10]:
-            title = f" ({listed([names[column]])})" if names and names[column] else ""
-            notices.append(Notice(f"{grid.name}: column {column + 1}{title} {reason}", option))
-        if len(found) > 10:
-            notices.append(Notice(f"{grid.name}: so too for column {runs(found[10:] + 1)}"))
+    not_names = (np.cumsum(textual | numeric) > 1) | (body == NUMBER).any(axis=0)
+    skipped = textual & ~index & not_names
+    notices += _column_notices(grid, skipped, names, "holds text and was skipped")
 
-    columns = np.flatnonzero(~worded & ~index)
     # Empty rows under the header may be missing samples, as may those after the last number.
-    first = 0 if header is None else header + 1
-    rows = np.arange(first, stop)
-    row_names = None
-    if len(named := np.flatnonzero(worded | index)):
-        row_names = tuple(grid.label(row, int(named[0])) for row in rows.tolist())
-    blank_columns = (body[:, columns] == EMPTY).all(axis=0)
-    if names:
-        blank_columns &= [not names[column] for column in columns]
+    first = heading[-1] + 1 if len(heading) else 0
+    columns, labels = np.flatnonzero(~textual & ~index), np.flatnonzero(textual | index).tolist()
+    row_names = tuple(grid.label(row, labels[0]) for row in range(first, stop)) if labels else None
+    blank_columns = np.array([not (used[c] or (names and names[c])) for c in columns], bool)
     return Table(
         grid.name,
         grid.values[first:stop, columns],
-        (row_names, tuple(names[column] for column in columns) if names else None),
-        (~filled[rows], blank_columns),
-        (grid.lines[rows], columns + 1),
-        bool(index.any()),
-        (*grid.notices, *notices),
-        block,
+        labels=(row_names, tuple(names[column] for column in columns) if names else None),
+        blank=(~filled[first:stop], blank_columns),
+        numbers=(grid.lines[first:stop], columns + 1),
+        indexed=bool(index.any()),
+        notices=tuple(notices),
+        block=block,
     )
 
 
@@ -112,72 +89,76 @@ def has_numbers(grid: Grid) -> bool:
     return int(np.sum(grid.kinds[:, find_core(grid.kinds)[1]] == NUMBER)) > 1
 
 
+def is_ramp(values: np.ndarray) -> bool:
+    """Tell whether values rise in even steps, as rounded times do."""
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) < 3 or np.iscomplex(values).any():
+        return False
+    steps = np.diff(values[known].real) / np.diff(known)
+    return bool(steps[0] > 0 and np.allclose(steps, np.median(steps), rtol=_RAMP_RTOL, atol=0))
+
+
+def is_scale(values: np.ndarray) -> bool:
+    """Tell whether values rise or fall in roughly even steps, as a spectrometer's scale does."""
+    if len(values) < 3 or np.iscomplexobj(values) or not np.isfinite(values).all():
+        return False
+    steps = np.diff(values)
+    return bool(steps[0] and np.allclose(steps, np.median(steps), rtol=_SCALE_RTOL, atol=0))
+
+
+def is_count(values: np.ndarray) -> bool:
+    """Tell whether values count up from 0 or 1."""
+    return values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+
 def _is_numbered_header(block: Block) -> bool:
     """Recognise the header 0, 1, 2, ... that pandas gives to unnamed columns."""
     grid, row, numeric = block.grid, block.start, block.numeric
     below = grid.values[row + 1 : block.stop, numeric]
-    used = np.flatnonzero(numeric | (grid.kinds[row + 1 : block.stop] == TEXT).any(axis=0))
-    if not np.isfinite(below).any() or (row and (grid.kinds[row - 1] == TEXT).sum() > 1):
+    under_header = row > 0 and (grid.kinds[row - 1] == TEXT).sum() > 1
+    if under_header or not np.isfinite(below).any():
         return False
-    if grid.kinds[row, used[0]] == EMPTY and len(used) > 1:
-        titles = grid.values[row, used[1:]]
-        return is_count(titles) or is_ramp(titles)
+    first, *rest = np.flatnonzero(numeric | (grid.kinds[row + 1 : block.stop] == TEXT).any(axis=0))
+    if grid.kinds[row, first] == EMPTY and rest:  # the empty corner above an index
+        return is_count(grid.values[row, rest]) or is_ramp(grid.values[row, rest])
     titles = grid.values[row, numeric]
-    if len(titles) < 2 or not is_count(titles) or grid.kinds[row, used[0]] == TEXT:
+    if len(titles) < 2 or not is_count(titles) or grid.kinds[row, first] == TEXT:
         return False
-    # A short count may well be data, all the more among other whole numbers.
-    continued = is_ramp(grid.values[row : block.stop, used[0]])
+    starts_ramp = is_ramp(grid.values[row : block.stop, first])
     if (below[:_ENOUGH_ROWS].real % 1 > 0).any():
-        return len(titles) > 3 or (titles[0] == 0 and not continued)
-    return len(titles) > 5 and not continued
-
-
-def _refuse_numbers_as_text(grid: Grid, worded: np.ndarray, start: int, stop: int) -> None:
-    """Keep a column of cells such as "1.5 V" from passing for names."""
-    rows = range(start, min(stop, start + _ENOUGH_ROWS))
-    for column in np.flatnonzero(worded).tolist():
-        cells = {row: grid.texts[row, column] for row in rows if (row, column) in grid.texts}
-        pattern = SPOILT_NUMBER if len(cells) == 1 else _NUMBER_WITH_UNIT
-        if 2 * len(spoilt := [r for r in cells if pattern.fullmatch(cells[r])]) > len(cells):
-            cause = f"{grid.place(spoilt[0], column)}: {shortened(cells[spoilt[0]])!r} is not a "
-            cause += "number; leave only numbers in that column, unless it holds names"
-            raise NeedsOption(cause, "index_columns", [column + 1])
+        return len(titles) > _CHANCE_COUNT or (titles[0] == 0 and not starts_ramp)
+    return len(titles) > _CHANCE_COUNT_IN_INTEGERS and not starts_ramp
 
 
 def _column_names(
-    grid: Grid, above: np.ndarray, start: int, numeric: np.ndarray, used: np.ndarray
-) -> tuple[str, ...] | None:
-    """Take the names from the row that tells the columns apart best, not from units or groups."""
-    best = None
-    for row in above[::-1][:_HEADER_ROWS].tolist():
+    grid: Grid, heading: np.ndarray, start: int, numeric: np.ndarray, used: np.ndarray
+) -> _Names:
+    """Take a name for each column from the `heading` row that best tells the `numeric` ones apart.
+
+    Rows are tried upwards from `start`, past units and groups, until a title or a setting.
+    """
+    best, best_rank = None, (0, False, 0)
+    for row in heading[::-1][:_HEADER_ROWS].tolist():
         names = _header_cells(grid, row, start, used)
         cells = [name for name in names if name]
-        own = [names[column] for column in np.flatnonzero(numeric)]
-        units = _are_units(
-            [n for n, is_used in zip(names, used, strict=True) if n and is_used], own
+        titles = [names[column] for column in np.flatnonzero(numeric)]
+        over_block = [name for name, is_used in zip(names, used, strict=True) if name and is_used]
+        are_units = _are_units(over_block, titles) or (
+            row - 1 in heading and _is_under_axis(grid, row, int(np.argmax(used)), titles)
         )
-        units = units or (row - 1 in above and _is_under_axis(grid, row, int(np.argmax(used)), own))
-        title = len(cells) == 1 and used.sum() > 1 and not own[-1] and not units
-        setting = len(above) > 1 and _is_setting(cells, lowest=row == above[-1])
-        if title or setting or not cells or MARKER.search(" ".join(cells)):
+        is_caption = len(cells) == 1 and used.sum() > 1 and not titles[-1] and not are_units
+        is_setting = len(heading) > 1 and _is_setting(cells, lowest=row == heading[-1])
+        if is_caption or is_setting or not cells or MARKER.search(" ".join(cells)):
             break
-        if (
-            used.sum() == 1
-            and best
-            and re.search("[ ,;]", cells[0])
-            and max(map(len, best[1])) == 1
-        ):
-            break  # a title, over a name such as V
-        rank = (
-            len(set(own) - {""}),
-            not units,
-            -sum(bool(_UNIT.fullmatch(n)) for n in own) * units,
-        )
-        if 2 * sum(map(bool, own)) >= len(own) and any(own) and (not best or rank > best[0]):
-            best = rank, tuple(names)
-        if row - 1 not in above or (len(own) == 1 and not units):
+        if used.sum() == 1 and best and max(map(len, best)) == 1 and re.search("[ ,;]", cells[0]):
+            break  # a caption, over a name such as V
+        n_units = sum(1 for title in titles if _UNIT.fullmatch(title)) if are_units else 0
+        rank = (len(set(titles) - {""}), not are_units, -n_units)  # compared in this order
+        if titles.count("") <= len(titles) / 2 and rank > best_rank:
+            best, best_rank = tuple(names), rank
+        if row - 1 not in heading or (len(titles) == 1 and not are_units):
             break
-    return best[1] if best else None
+    return best
 
 
 def _header_cells(grid: Grid, row: int, start: int, used: np.ndarray) -> list[str]:
@@ -185,7 +166,7 @@ def _header_cells(grid: Grid, row: int, start: int, used: np.ndarray) -> list[st
     width, needed = len(used), np.flatnonzero(used)[-1] + 1
     names = [grid.label(row, c) if grid.kinds[row, c] != EMPTY else "" for c in range(width)]
     shorter = row == start - 1 and grid.widths[row] == grid.widths[start] - 1
-    if shorter and grid.kinds[start, -1] != EMPTY and (used.sum() > 2 or _counts_rows(grid, start)):
+    if shorter and grid.kinds[start, -1] != EMPTY and (used.sum() > 2 or _names_rows(grid, start)):
         return ["", *names[:-1]]  # R leaves out the cell above its row names
     if grid.delimiter == " " and grid.widths[row] > needed:
         names = re.split(r" (?![(\[])", " ".join(names).strip())  # "Time (s)" is one name
@@ -194,63 +175,86 @@ def _header_cells(grid: Grid, row: int, start: int, used: np.ndarray) -> list[st
     return names + [""] * (width - len(names))
 
 
-def _counts_rows(grid: Grid, start: int) -> bool:
+def _names_rows(grid: Grid, start: int) -> bool:
+    """Tell whether the first column starts as R's row names do: text, or integers under 100."""
     first = grid.values[start : start + 3, 0].real
-    return grid.kinds[start, 0] == TEXT or (
-        first[0] > 0 and not (first % 1).any() and first[0] < 100
-    )
+    return grid.kinds[start, 0] == TEXT or (0 < first[0] < 100 and not (first % 1).any())
 
 
 def _is_setting(cells: list[str], lowest: bool) -> bool:
-    """Tell a name with its value from a header, which the lowest row of a heading usually is."""
-    if len(cells) == 1:
-        return not lowest and bool(re.search("[:=]", cells[0]))
-    if len(cells) != 2 or (lowest and _INDEX_NAME.fullmatch(cells[0]) and cells[1].isdecimal()):
+    """Tell a name with its value from a header, which the `lowest` row of a heading usually is."""
+    if len(cells) != 2:
+        return len(cells) == 1 and not lowest and bool(re.search("[:=]", cells[0]))
+    key, value = cells
+    if lowest and _INDEX_NAME.fullmatch(key) and value.isdecimal():  # a channel, as in "time,1"
         return False
-    valued = re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", cells[1]) or (
-        not lowest and STAMP.match(cells[1])
-    )
-    return cells[0].endswith((":", "=")) or bool(valued and not cells[0][0].isdigit())
+    is_value = re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", value) or (not lowest and STAMP.match(value))
+    return key.endswith((":", "=")) or bool(is_value and not key[0].isdigit())
 
 
-def _is_under_axis(grid: Grid, row: int, first: int, own: list[str]) -> bool:
-    """Tell units by the header above them, which starts with a name such as Date."""
-    upper, lower = (grid.label(r, first).lower() for r in (row - 1, row))
-    if not (upper and _INDEX_NAME.fullmatch(upper)) or upper == own[0].lower():
+def _are_units(cells: list[str], titles: list[str]) -> bool:
+    """Judge a row by its `cells` over all the block's columns, and its `titles` over numbers."""
+    others = [cell for cell in cells if not _UNIT.fullmatch(cell)]
+    words, n_units = [c for c in others if len(c) > _SYMBOL_LENGTH], len(cells) - len(others)
+    if any(map(_INDEX_NAME.fullmatch, words)):
         return False
-    known = all(map(_UNIT.fullmatch, own)) and (lower == upper or not _INDEX_NAME.fullmatch(lower))
-    return known or not lower
+    return n_units > len(others) or (not words and (len(titles) > 1 or n_units > 0))
 
 
-def _are_units(cells: list[str], own: list[str]) -> bool:
-    """Judge a row by its `cells` over all the block's columns, and its `own` over the numbers."""
-    known = [bool(_UNIT.fullmatch(cell)) for cell in cells]
-    others = [cell for cell, is_unit in zip(cells, known, strict=True) if not is_unit]
-    if any(len(cell) > 3 and _INDEX_NAME.fullmatch(cell) for cell in others):
+def _is_under_axis(grid: Grid, row: int, column: int, titles: list[str]) -> bool:
+    """Tell a row of units by the header above it, which has a name such as Date in `column`."""
+    upper, lower = (grid.label(r, column).lower() for r in (row - 1, row))
+    if not (upper and _INDEX_NAME.fullmatch(upper)) or upper == titles[0].lower():
         return False
-    short = all(len(cell) <= 3 for cell in others) and (len(own) > 1 or any(known))
-    return short or 2 * sum(known) > len(cells)
+    names_other_axis = lower != upper and _INDEX_NAME.fullmatch(lower)
+    return not lower or (all(map(_UNIT.fullmatch, titles)) and not names_other_axis)
 
 
-def _index_columns(
-    values: np.ndarray, names: tuple[str, ...] | None, numeric: np.ndarray
-) -> np.ndarray:
-    """Mark the columns that are named like an index or a time, and that never turn back."""
+def _index_columns(values: np.ndarray, names: _Names, numeric: np.ndarray) -> np.ndarray:
+    """Mark the `numeric` columns that only number or time the rows, unless that is all of them."""
     index = np.zeros_like(numeric)
-    first = np.argmax(numeric)
-    for column in np.flatnonzero(numeric) if names else ():
-        name = names[column] if names else ""
-        if not _INDEX_NAME.fullmatch(name) or (not name and column != first):
-            continue
-        known = values[np.isfinite(values[:, column]), column].real
-        if len(name) == 1 and not (len(known) and is_count(known)):
-            continue
-        steps = np.diff(known)
-        shuffled = not (known % 1).any() and len(set(known)) == len(known)
-        anonymous = not name or name.lower().startswith(("unnamed", "id", "index"))
-        # Times may be written with too few digits to differ.
-        rounded = name.lower().startswith("time") and np.all(steps >= 0) and steps.any()
-        index[column] = (
-            np.all(steps > 0) or np.all(steps < 0) or (shuffled and anonymous) or rounded
-        )
+    for position, column in enumerate(np.flatnonzero(numeric)):
+        if names and (names[column] or position == 0):
+            index[column] = _is_index(names[column], values[:, column])
     return index if (numeric & ~index).any() else np.zeros_like(numeric)
+
+
+def _is_index(name: str, values: np.ndarray) -> bool:
+    """Tell whether a column is named like an index or a time, and its values agree."""
+    if not _INDEX_NAME.fullmatch(name):
+        return False
+    known = values[np.isfinite(values)].real
+    if len(name) == 1 and not (len(known) and is_count(known)):  # n or k may be a measurement
+        return False
+    steps = np.diff(known)
+    if np.all(steps > 0) or np.all(steps < 0):
+        return True
+    if name.lower().startswith("time"):  # times may be written with too few digits to differ
+        return bool(np.all(steps >= 0) and steps.any())
+    may_be_shuffled = not name or name.lower().startswith(("unnamed", "id", "index"))
+    return may_be_shuffled and not (known % 1).any() and len(set(known)) == len(known)
+
+
+def _refuse_numbers_as_text(grid: Grid, textual: np.ndarray, start: int, stop: int) -> None:
+    """Keep a column of cells such as "1.5 V", among those marked, from passing for names."""
+    rows = range(start, min(stop, start + _ENOUGH_ROWS))
+    for column in np.flatnonzero(textual).tolist():
+        cells = {row: grid.texts[row, column] for row in rows if (row, column) in grid.texts}
+        pattern = SPOILT_NUMBER if len(cells) == 1 else _NUMBER_WITH_UNIT
+        spoilt = [row for row, cell in cells.items() if pattern.fullmatch(cell)]
+        if len(spoilt) > len(cells) / 2:
+            cause = f"{grid.place(spoilt[0], column)}: {shortened(cells[spoilt[0]])!r} is not a "
+            cause += "number; leave only numbers in that column, unless it holds names"
+            raise NeedsOption(cause, "index_columns", [column + 1])
+
+
+def _column_notices(
+    grid: Grid, marked: np.ndarray, names: _Names, reason: str, option: str = ""
+) -> Iterator[Notice]:
+    """Say why the `marked` columns were left out, and which `option` would change that."""
+    columns = np.flatnonzero(marked)
+    for column in columns[:_MOST_NOTICES]:
+        title = f" ({listed([names[column]])})" if names and names[column] else ""
+        yield Notice(f"{grid.name}: column {column + 1}{title} {reason}", option)
+    if len(columns) > _MOST_NOTICES:
+        yield Notice(f"{grid.name}: so too for column {runs(columns[_MOST_NOTICES:] + 1)}")
