@@ -39,9 +39,10 @@ name for screen readers, and each plot has a description of its data, which `alt
 
 
 def public_widgets() -> list[type[View]]:
-    """Return the widget classes that the package exports."""
+    """Return the widget classes that the package exports, apart from bases and `Figure`."""
     exported = (getattr(widgets, name) for name in sorted(widgets.__all__))
-    return [item for item in exported if isinstance(item, type) and issubclass(item, View)]
+    views = (item for item in exported if isinstance(item, type) and issubclass(item, View))
+    return [view for view in views if example(view)]
 
 
 def example(widget: type[View]) -> list[str]:

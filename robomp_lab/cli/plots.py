@@ -15,7 +15,7 @@ from robomp_lab.data.files import LabelledImages, Recording
 from robomp_lab.data.files.shared.wording import shortened
 from robomp_lab.data.levels import usual_range
 from robomp_lab.signals import Repaired
-from robomp_lab.widgets.plots.comparison import as_real
+from robomp_lab.widgets.base.comparison import as_real
 from robomp_lab.workflows.coding import OUTLIER_WEIGHT, Report
 from robomp_lab.workflows.repairing import summary
 

@@ -118,6 +118,11 @@ class Repaired:
             counts += f"; left alone: {', '.join(left)}"
         return f"Repaired({'. '.join([counts, *self.notices])})"
 
+    @property
+    def index(self) -> Any:
+        """The pandas index of the recording, or None if it had none."""
+        return None if self._table is None else self._table.given.index
+
     def to_pandas(self) -> Any:
         """Return the mended recording with the caller's index, columns and types.
 

@@ -73,7 +73,7 @@ def test_several_changes_compute_once_and_a_view_setting_never():
     ("values", "message"),
     [
         ({"power": 6}, "power cannot be 6.*from -1 to 5"),
-        ({"speed": 1}, "no setting is named speed"),
+        ({"speed": 1}, "no setting is named 'speed'"),
     ],
 )
 def test_set_refuses_by_name(values, message):
@@ -106,7 +106,7 @@ def test_a_lecturer_adds_a_preset_and_links_in_the_prose_reach_the_dashboard():
     assert (dashboard.state.power, dashboard.state.top) == (2, 3)
     inbox.value = "3 preset=Sixth"
     assert "Sixth" in page_text(dashboard)
-    with pytest.raises(ValueError, match="no setting is named speed"):
+    with pytest.raises(ValueError, match="no setting is named 'speed'"):
         dashboard.add_preset("Fast", "", speed=1)
 
 

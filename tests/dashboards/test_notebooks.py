@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 from robomp_lab.dashboards import course
 from robomp_lab.dashboards.course import LESSONS, PAGES, code_cells, labs
-from robomp_lab.dashboards.frame import questions
+from robomp_lab.dashboards.frame.package import questions
 from robomp_lab.widgets import Plot, Question
 from robomp_lab.widgets.base.view import descendants
 from tests.support.browser_tools import write_notebook

@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 
 from robomp_lab.dashboards.course import PAGES
 from robomp_lab.widgets import Plot, Series
-from robomp_lab.widgets.plotting import columns, export
+from robomp_lab.widgets.plotting import export
 
 
 class Drawing(NamedTuple):
@@ -92,12 +92,12 @@ def test_every_plot_of_a_page_stands_alone(page, drawings):
 def test_a_file_names_what_the_page_leaves_to_a_neighbour_and_drops_its_guides(drawings):
     plot = Plot("Error by step: click a step", "Step", "Error")
     plot.draw(
-        columns.cursor(2, (0, 4)),
-        Series.band([0.5, 1.5], 0, 4, colour="grey"),
-        Series([0, 3], [1, 1], colour="grey"),
+        Series.strip(2),
+        Series.strip(0.5, 1.5),
+        Series([0, 3], [1, 1], colour="grey", guide=True),
         Series.band([1, 2], [2, 0], [4, 2], colour="red"),
         Series([1, 2], [3, 1], "OMP", colour="red"),
-        Series.points([1], [2], colour="black", marker="cross"),
+        Series.points([1], [2], "corrupted", colour="black", marker="cross"),
         legend=(),
         x_limits=(0, 3),
         y_limits=(0, 4),
@@ -115,11 +115,11 @@ def test_a_file_names_what_the_page_leaves_to_a_neighbour_and_drops_its_guides(d
 
 def test_a_table_holds_the_tops_of_bars_and_stems_and_no_decoration():
     plot = Plot().draw(
-        Series([0, 0, 1, 1, 2, 2, 3, 3], [0, 5, 5, 0, 0, 7, 7, 0], "bars", dash=None, fill=1),
-        Series([0, 1], [-1, -1], "bars"),
+        Series.bars([0.5, 2.5], [5, 7], "bars", span=1),
+        Series([0, 1], [-1, -1], "bars", guide=True),
         Series.stems([4, 5], [1, 2], "stems"),
-        Series.band([1, 2], -2, -1, "a strip"),
-        Series.points([2.5], [8], colour="black"),
+        Series.band([1, 2], -2, -1),
+        Series.points([2.5], [8], guide=True),
     )
     rows = (
         pd.read_csv(io.BytesIO(plot.exports()[1].content))[["series", "x", "y"]].to_numpy().tolist()

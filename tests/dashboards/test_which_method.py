@@ -16,10 +16,10 @@ from robomp_lab.dashboards.which_method import model
 from robomp_lab.dashboards.which_method.model import QUANTITIES, make_sweep
 from robomp_lab.data.noise import Gaussian
 from robomp_lab.data.problems import Synthetic, relative_error
-from robomp_lab.experiments import Sweep, run
-from robomp_lab.widgets.sweeps import sweep_view
+from robomp_lab.experiments import Sweep, following, run
 from tests.dashboards.answers import result, solves
 from tests.support.lessons import run_lesson
+from tests.support.plot_pointer import choose_at
 from tests.support.walking import assert_same
 
 
@@ -259,7 +259,7 @@ def test_more_trials_repeat_none_and_a_first_preview_can_be_drawn(dashboard, mon
         dashboard.show(dashboard.state, preview)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(sweep_view, "_PREVIEW_SECONDS", 0)
+    monkeypatch.setattr(following, "_PREVIEW_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         dashboard.compute(dashboard.state, stop)
     assert np.isfinite(dashboard.diagram._rows["mean"]).sum() == 1
@@ -301,9 +301,9 @@ def test_the_page(read_lesson):
     def expect_state(text):
         expect(address).to_have_attribute("data-robomp-query", re.compile(text))
 
-    sandbox.locator(".robomp-plot:visible", has_text="Mean error").locator(".bar").nth(6).click()
+    choose_at(sandbox.locator(".robomp-plot:visible", has_text="Mean error"), 6.5 / 11)
     expect_state("rate=0.3&")
-    sandbox.locator(".robomp-plot", has_text="Each trial").locator(".bar").nth(4).click()
+    choose_at(sandbox.locator(".robomp-plot", has_text="Each trial"), 4.5 / 20)
     expect(sandbox.get_by_text("Trial 5", exact=True)).to_be_visible()
 
     page.get_by_role("link", name="The map", exact=True).click()

@@ -16,6 +16,13 @@ def over_atom(sheet, atom, n):
     return {"x": box["width"] * (atom + 1) / (n + 1), "y": box["height"] - 1}
 
 
+def choose_at(plot, across):
+    """Click a plot's sheet of handles, a share of the way across."""
+    (sheet := plot.locator(SHEET)).scroll_into_view_if_needed()
+    box = sheet.bounding_box()
+    sheet.click(position={"x": across * box["width"], "y": box["height"] / 2})
+
+
 def place(locator, across=0.5, down=0.5):
     locator.evaluate("node => node.scrollIntoView({block: 'center', behavior: 'instant'})")
     locator.page.evaluate("new Promise(r => requestAnimationFrame(() => requestAnimationFrame(r)))")

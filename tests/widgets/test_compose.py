@@ -190,8 +190,8 @@ def test_a_failure_shows_its_line_and_the_next_move_clears_it():
     figure = compose(fragile, k=slider(5))
     with pytest.raises(IndexError):
         figure.wait()
-    assert "In fragile, line" in figure._runner.error
-    assert (figure.set(k=1).wait(), figure._runner.error) == ("2", "")
+    assert "In fragile, line" in figure.runner.error
+    assert (figure.set(k=1).wait(), figure.runner.error) == ("2", "")
 
 
 @pytest.mark.parametrize(

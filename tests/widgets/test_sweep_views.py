@@ -10,10 +10,10 @@ from playwright.sync_api import expect
 import robomp_lab as rl
 from robomp_lab.data.noise import Gaussian, Missing
 from robomp_lab.data.problems import Synthetic
-from robomp_lab.experiments import Sweep, run
+from robomp_lab.experiments import Sweep, following, run
 from robomp_lab.widgets import PhaseDiagram, SweepCurves
 from robomp_lab.widgets.base import runner
-from robomp_lab.widgets.sweeps import sweep_view
+from tests.support.plot_pointer import choose_at
 
 SMALL = Synthetic(30, 40, 2, coefficients="uniform")
 RATES = [0.0, 0.2, 0.6]
@@ -86,8 +86,8 @@ def test_published_values_and_a_highlight(grid):
 
 
 def test_a_sweep_fills_in_and_its_bands_close(monkeypatch):
-    monkeypatch.setattr(sweep_view, "_PREVIEW_SECONDS", 0)
-    monkeypatch.setattr(sweep_view, "time", SimpleNamespace(monotonic=float))
+    monkeypatch.setattr(following, "_PREVIEW_SECONDS", 0)
+    monkeypatch.setattr(following, "time", SimpleNamespace(monotonic=float))
     plot, seen = SweepCurves(), []
     draw = plot.draw
 
@@ -232,5 +232,5 @@ def test_both_work_alone_by_mouse_and_keyboard(open_notebook):
     page.get_by_role("button", name="Start", exact=True).click()
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("Cancelled")).to_be_visible()
-    page.locator(".robomp-columns .bar").nth(1).click()
+    choose_at(page.locator(".robomp-plot"), 0.5)
     expect(page.get_by_text("Chose 0.2", exact=True)).to_be_visible()

@@ -10,6 +10,7 @@ from PIL import Image
 
 import robomp_lab as rl
 from robomp_lab.core.algebra import embed, quaternion_matvec
+from robomp_lab.core.naming import method_label
 from robomp_lab.core.warmup import responsive_solve
 from robomp_lab.dashboards.frame.computing import unwatched
 from robomp_lab.data.corruptions import corrupt
@@ -18,7 +19,6 @@ from robomp_lab.data.noise import Noise
 from robomp_lab.data.photos import load_photo
 from robomp_lab.data.problems import relative_error
 from robomp_lab.imaging import psnr
-from robomp_lab.widgets.base.theme import method_label
 
 #: How many draws a mean error is taken over, from the one on show.
 DRAWS = 10

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from html import escape
+from typing import Any
 
 import ipywidgets as ipw
 import numpy as np
@@ -12,10 +13,6 @@ from robomp_lab.dashboards.blocks_quaternions import model
 from robomp_lab.dashboards.frame import Setting, State
 from robomp_lab.data.photos import PHOTOS
 from robomp_lab.imaging import psnr
-from robomp_lab.widgets.base.theme import ACCENT, INK, MUTED
-from robomp_lab.widgets.base.view import column, html, row, section
-from robomp_lab.widgets.plotting.axes import round_limits
-from robomp_lab.widgets.plotting.plot import Note, Plot, Series
 
 _POOLING = {"root": "Sum ÷ √size", "sum": "Plain sum"}
 _SIDE = 12
@@ -27,7 +24,7 @@ class Standings:
 
     def __init__(self, height: int) -> None:
         self.stems, self.scores = rw.StemPlot(height=height), rw.ScoreTable(title="Relative error")
-        self.view = row(self.stems, self.scores, widths=(1.3, 1))
+        self.view = rw.row(self.stems, self.scores, widths=(1.3, 1))
 
     def show(self, result: model.Contest, note: str) -> None:
         """Draw the first draw's fits, the count recovered, and at last the mean error."""
@@ -46,7 +43,7 @@ class Standings:
         self.scores.show_rows(rows, lowest=mean, note=note)
 
 
-class Blocks:
+class Blocks(rw.Display):
     """Atoms that are on or off in blocks, and the evidence that a block pools.
 
     Attributes
@@ -64,8 +61,8 @@ class Blocks:
             description="Plot pools by", options=[i[::-1] for i in _POOLING.items()]
         )
         self.stepper = rw.Stepper(value=0)
-        self.atoms = Plot("Each atom alone", "Atom", "Correlation", height=205)
-        self.pooled = Plot("Each block, pooled", "Atom", height=205)
+        self.atoms = rw.Plot("Each atom alone", "Atom", "Correlation", height=205)
+        self.pooled = rw.Plot("Each block, pooled", "Atom", height=205)
         self.standings = Standings(height=315)
         self.verdicts: dict[str, bool] = {}
         self.settings = {
@@ -75,10 +72,12 @@ class Blocks:
             "pooling": Setting(self.pooling, recompute=False),
             "pick": Setting(self.stepper, recompute=False),
         }
-        self.controls = section("Blocks", self.size, self.active, self.scattered, self.pooling)
-        self.view = column(row(self.atoms, self.pooled), self.stepper, self.standings.view)
+        self.controls = rw.section("Blocks", self.size, self.active, self.scattered, self.pooling)
+        super().__init__(
+            [rw.column(rw.row(self.atoms, self.pooled), self.stepper, self.standings.view)]
+        )
 
-    def show(self, state: State, result: model.Contest) -> None:
+    def show(self, result: model.Contest, state: State) -> None:
         """Draw the evidence before one pick, and the finished codes."""
         truth, groups, steps = (result.problem[name] for name in ("truth", "groups", "steps"))
         name = state.method[0].label
@@ -94,7 +93,7 @@ class Blocks:
         sizes = np.bincount(groups)
         divisors = np.sqrt(sizes) if state.pooling == "root" else 1.0
         scores = np.bincount(groups, correlations * left) / divisors
-        self.pooled.y_axis.label = _POOLING[state.pooling]
+        self.pooled.y_label = _POOLING[state.pooling]
         self.verdicts = {
             "atom": _bars(self.atoms, correlations * left, np.ones(len(truth)), truth != 0, "atom"),
             "block": _bars(
@@ -108,47 +107,37 @@ class Blocks:
         self.standings.show(result, note)
 
 
-def _bars(plot: Plot, heights: np.ndarray, widths: np.ndarray, true: np.ndarray, noun: str) -> bool:
+def _bars(
+    plot: rw.Plot, heights: np.ndarray, widths: np.ndarray, true: np.ndarray, noun: str
+) -> bool:
     """Draw a bar over the atoms of each candidate, point at the tallest, and say if it is true."""
-    right = np.cumsum(widths) - 0.5
-    gap = np.minimum(0.2 * widths, 0.35)
-    sides = np.column_stack([right - widths + gap, right - gap]).repeat(2, axis=1)
-    tops = heights[:, None] * [0, 1, 1, 0]
+    middles, spans = np.cumsum(widths) - (widths + 1) / 2, widths - np.minimum(0.4 * widths, 0.7)
     best = int(np.argmax(heights))
-    middle, top = sides[best].mean(), round_limits(np.array([0, 1.22 * heights[best] or 1]))[1]
-    false, real = (
-        Series(
-            sides[own].ravel(),
-            tops[own].ravel(),
-            f"{label} {noun}",
-            colour=colour,
-            dash=None,
-            fill=fill,
-        )
-        for own, label, colour, fill in (
-            (~true, "false", MUTED, 0.45),
-            (true, "true", ACCENT, 0.95),
-        )
-    )
+    top = rw.round_limits([0, 1.22 * heights[best] or 1])[1]
+
+    def bars(these: np.ndarray, label: str, **looks: Any) -> rw.Series:
+        return rw.Series.bars(middles[these], heights[these], label, span=spans[these], **looks)
+
+    false = bars(~true, f"false {noun}", colour="muted", fill=0.45)
     # Colour alone does not mark the true ones: they are underlined too.
-    ends = np.column_stack([right - widths, right, np.full(len(right), np.nan)])[true].ravel()
-    under = Series(ends, 0 * ends - 0.035 * top, real.label, colour=ACCENT, width=4)
-    height = heights[best] + 0.06 * top
+    ends = (middles[true, None] + np.outer(widths[true], [-0.5, 0.5, np.nan])).ravel()
+    under = rw.Series(ends, 0 * ends - 0.035 * top, f"true {noun}", width=4, guide=True)
+    x, y = middles[best], heights[best] + 0.06 * top
     text = f"best: a {'true' if true[best] else 'false'} {noun}"
     plot.draw(
         false,
-        real,
+        bars(true, under.label, fill=0.95),
         under,
-        Series.points([middle], [height], colour=INK, marker="triangle-down", size=50),
+        rw.Series.points(x, y, colour="ink", marker="triangle-down", size=50, guide=True),
         legend=[under, false],
-        notes=[Note(float(np.clip(middle - 15, 0, 85)), height + 0.08 * top, text)],
-        x_limits=(-1, right[-1] + 0.5),
+        notes=[rw.Note(float(np.clip(x - 15, 0, 85)), y + 0.08 * top, text)],
+        x_limits=(-1, widths.sum()),
         y_limits=(-0.07 * top, top),
     )
     return bool(true[best])
 
 
-class Quaternions:
+class Quaternions(rw.Display):
     """A colour patch coded channel by channel, and with a quaternion per pixel."""
 
     def __init__(self) -> None:
@@ -158,7 +147,7 @@ class Quaternions:
         self.sparsity = ipw.IntSlider(6, min=1, max=10, description="True atoms")
         self.hits = ipw.Dropdown(description="Errors hit", options=hits)
         self.panels = rw.ImagePanels(peak=1.0, height=165).add_class("robomp-thirds")
-        self.pixel = html()
+        self.pixel = ipw.HTML()
         self.standings = Standings(height=315)
         self.settings = {
             "atoms": self.atoms,
@@ -166,10 +155,10 @@ class Quaternions:
             "hits": self.hits,
             "pixel": Setting(self.panels, "selected", recompute=False),
         }
-        self.controls = section("Patch", self.atoms, self.sparsity, self.hits)
-        self.view = column(self.panels, self.pixel, self.standings.view)
+        self.controls = rw.section("Patch", self.atoms, self.sparsity, self.hits)
+        super().__init__([rw.column(self.panels, self.pixel, self.standings.view)])
 
-    def show(self, state: State, result: model.Contest) -> None:
+    def show(self, result: model.Contest, state: State) -> None:
         """Draw the patch, the chosen method's two reconstructions with their weights, and codes."""
         problem, method = result.problem, state.method[0]
         apart, one = result.fits[method, "apart"], result.fits[method, "as one"]
@@ -217,7 +206,7 @@ def _about(pixel: tuple[int, int] | None, problem: model.Arrays, apart: rl.Fit, 
     )
 
 
-class Photograph:
+class Photograph(rw.Display):
     """A photograph denoised by channel, by quaternions and in opponent colours."""
 
     def __init__(self) -> None:
@@ -236,10 +225,10 @@ class Photograph:
             "impulses": self.impulses,
             "spot": Setting(self.pictures, "selected", recompute=False),
         }
-        self.controls = section("Photograph", self.photo, self.sigma, self.impulses)
-        self.view = column(self.pictures, self.errors).add_class("robomp-halves")
+        self.controls = rw.section("Photograph", self.photo, self.sigma, self.impulses)
+        super().__init__([rw.column(self.pictures, self.errors).add_class("robomp-halves")])
 
-    def show(self, state: State, result: model.Restored) -> None:
+    def show(self, result: model.Restored, state: State) -> None:
         """Draw each restoration over its false colour."""
         clean, scores = result.clean, result.numbers()
         pictures = {"Noisy": rw.Panel(result.noisy, f"PSNR {psnr(clean, result.noisy):.1f} dB")}

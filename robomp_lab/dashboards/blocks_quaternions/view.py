@@ -1,5 +1,7 @@
 """The dashboard of lesson 7."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as ipw
@@ -7,24 +9,13 @@ import ipywidgets as ipw
 from robomp_lab import widgets as rw
 from robomp_lab.dashboards.blocks_quaternions import model
 from robomp_lab.dashboards.blocks_quaternions.plots import Blocks, Photograph, Quaternions
-from robomp_lab.dashboards.frame import Call, Dashboard, ModelDashboard, Preset, State, questions
+from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, State
 from robomp_lab.dashboards.frame.computing import await_compiler
 from robomp_lab.data.noise import Gaussian, Outliers
-from robomp_lab.widgets.base.runner import Progress
-from robomp_lab.widgets.base.view import asset, section, set_visible
-from robomp_lab.widgets.controls.redraw import Redraw
-
-prediction, exercises = questions(__file__)
 
 
 class BlocksQuaternions(ModelDashboard):
-    """Atoms that act in blocks, pixels that act as one number, and a colour photograph.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
-    """
+    """Atoms that act in blocks, pixels that act as one number, and a colour photograph."""
 
     page = "07-blocks-quaternions"
     model = model
@@ -86,9 +77,10 @@ class BlocksQuaternions(ModelDashboard):
             seed=0,
         ),
     )
-    css = Dashboard.css + asset(__file__, "style.css")
+    css = Path(__file__).with_name("style.css")
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Any]:
+        """Make the controls and the plots."""
         self.blocks, self.quaternions, self.picture = Blocks(), Quaternions(), Photograph()
         self._scenes: dict[str, Blocks | Quaternions | Photograph] = {
             "blocks": self.blocks,
@@ -96,32 +88,17 @@ class BlocksQuaternions(ModelDashboard):
             "picture": self.picture,
         }
         self.scene = ipw.ToggleButtons(options=[(name.title(), name) for name in self._scenes])
-        self.seed = Redraw("Another draw", 17)
+        self.seed = rw.Redraw("Another draw", 17)
         kinds = ("gaussian", "student", "missing", "impulses", "outliers", "bit-errors")
         self.noise = rw.NoiseSliders(Gaussian(0.02), kinds=kinds, most=2)
         self.picker = rw.EstimatorPicker(
             "omp", options=("omp", "huber", "tukey", "cmp", "cauchymp"), most=1
         )
-        self._synthetic = [section("Noise", self.noise), section("Method", self.picker)]
-        self.scene.observe(self._offer_controls, "value")
-        self._offer_controls()
-        shared = {
-            "scene": self.scene,
-            "seed": self.seed,
-            "noise": self.noise,
-            "method": self.picker,
-        }
-        scenes = self._scenes.values()
-        super().__init__(
-            shared | {name: item for scene in scenes for name, item in scene.settings.items()},
-            sidebar=[
-                section("Scene", self.scene, self.seed),
-                *(scene.controls for scene in scenes),
-                *self._synthetic,
-            ],
-            main=[scene.view for scene in scenes],
-            link=link,
-        )
+        self._synthetic = [rw.section("Noise", self.noise), rw.section("Method", self.picker)]
+        scenes = self.main = list(self._scenes.values())
+        controls = [scene.controls for scene in scenes]
+        self.sidebar = [rw.section("Scene", self.scene, self.seed), *controls, *self._synthetic]
+        return {name: item for scene in scenes for name, item in scene.settings.items()}
 
     def call(self, state: State) -> Call:
         """Choose the function of the chosen scene."""
@@ -129,7 +106,7 @@ class BlocksQuaternions(ModelDashboard):
             return Call(model.run_picture, state, damaged=Call(model.draw_picture, state))
         return Call(model.run_blocks if state.scene == "blocks" else model.run_patches, state)
 
-    def compute(self, state: State, progress: Progress) -> Any:
+    def compute(self, state: State, progress: Callable) -> Any:
         """Compute the chosen scene alone. The picture needs the compiled solver."""
         if state.scene != "picture":
             return super().compute(state, progress)
@@ -139,9 +116,9 @@ class BlocksQuaternions(ModelDashboard):
 
     def show(self, state: State, result: Any) -> None:
         """Draw the scene that the result belongs to, and hide the others."""
-        self._scenes[state.scene].show(state, result)
+        self.feed(result, self._scenes[state.scene], state=state)
         for name, scene in self._scenes.items():
-            set_visible(scene.view, name == state.scene)
+            rw.set_visible(scene, name == state.scene)
 
     def downloads(self, state: State, result: Any) -> dict[str, Any]:
         """Return the scene's numbers as a table."""
@@ -149,8 +126,9 @@ class BlocksQuaternions(ModelDashboard):
             return {"scores.csv": {"score": ["PSNR (dB)", "false colour"], **result.numbers()}}
         return {"errors.csv": result.numbers()}
 
-    def _offer_controls(self, _: Any = None) -> None:
+    def arrange(self) -> None:
+        """Show the controls of the chosen scene."""
         for name, scene in self._scenes.items():
-            set_visible(scene.controls, name == self.scene.value)
+            rw.set_visible(scene.controls, name == self.scene.value)
         for controls in self._synthetic:
-            set_visible(controls, self.scene.value != "picture")
+            rw.set_visible(controls, self.scene.value != "picture")

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import robomp_lab as rl
+from robomp_lab.core.naming import method_label
 from robomp_lab.core.warmup import responsive_solve
 from robomp_lab.dashboards.frame.computing import unwatched
 from robomp_lab.data.noise import Gaussian, Outliers
 from robomp_lab.data.problems import Synthetic, relative_error
-from robomp_lab.widgets.base.theme import method_label
 
 RATES = (0.0, 0.1, 0.2, 0.3)
 RECIPE = Synthetic(80, 120, 3, coefficients="uniform")

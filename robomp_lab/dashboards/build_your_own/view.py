@@ -1,5 +1,6 @@
 """The dashboard of lesson 10."""
 
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -10,12 +11,7 @@ import numpy as np
 from robomp_lab import widgets as rw
 from robomp_lab.dashboards.build_your_own import model
 from robomp_lab.dashboards.build_your_own.model import COLOUR, RATES, RECIPE, TRIALS, Errors, Ramp
-from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State, questions
-from robomp_lab.widgets.base.theme import INK, styles
-from robomp_lab.widgets.base.view import column, html, row, section
-from robomp_lab.widgets.plotting.plot import Plot, Series, update
-
-prediction, exercises = questions(__file__)
+from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State
 
 _REACH = 10.0
 _U = np.linspace(0, _REACH, 101)
@@ -62,55 +58,42 @@ class BuildYourOwn(ModelDashboard):
         ),
     )
 
-    def __init__(self, rivals: Any = ("omp", "tukey"), *, link: str | None = None) -> None:
-        self.trust = ipw.FloatSlider(
-            2, min=0, max=8, step=0.1, readout_format=".1f", description="Trust up to"
-        )
-        self.fall = ipw.FloatSlider(
-            3, min=0.1, max=8, step=0.1, readout_format=".1f", description="Fall over"
-        )
+    def __init__(
+        self, rivals: Any = ("omp", "tukey"), *, link: str | None = None, **kwargs: Any
+    ) -> None:
+        self._rivals = rivals
+        super().__init__(link=link, **kwargs)
+
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
+        slider = partial(ipw.FloatSlider, step=0.1, readout_format=".1f")
+        self.trust = slider(2, min=0, max=8, description="Trust up to")
+        self.fall = slider(3, min=0.1, max=8, description="Fall over")
         self.floor = ipw.FloatSlider(0, min=0, max=1, step=0.01, description="Final weight")
-        self.size = ipw.FloatSlider(
-            4, min=1, max=20, step=0.5, readout_format=".1f", description="Outlier size"
-        )
+        self.size = slider(4, min=1, max=20, step=0.5, description="Outlier size")
         self.seed = ipw.BoundedIntText(0, min=0, max=9999, description="Draw")
-        self.picker = rw.EstimatorPicker(rivals, most=3, notes=False)
-        self.weight = Plot("Weight: drag the two handles", "Residual, in scales", "w", height=215)
-        self.influence = Plot("Influence", "Residual, in scales", "ψ = u w", height=215)
-        self.race = Plot("The race", "Outliers (%)", "Median error", height=290, log_y=True)
+        self.picker = rw.EstimatorPicker(self._rivals, most=3, notes=False)
+        self.weight = rw.Plot(
+            "Weight: drag the two handles", "Residual, in scales", "w", height=215
+        )
+        self.influence = rw.Plot("Influence", "Residual, in scales", "ψ = u w", height=215)
+        self.race = rw.Plot("The race", "Outliers (%)", "Median error", height=290, log_y=True)
         self.scores = rw.ScoreTable(title="Median error")
-        self._code = html("", "robomp-code")
-        self.handles = self.weight.overlay(
-            bq.Scatter(
-                scales=self.weight.scales,
-                colors=[COLOUR],
-                stroke=INK,
-                default_size=170,
-                enable_move=True,
-                apply_clip=False,
-            )
-        )
+        self._code = ipw.HTML().add_class("robomp-code")
+        looks = {"colors": [COLOUR], "stroke": "var(--robomp-ink)", "default_size": 170}
+        handles = bq.Scatter(scales=self.weight.scales, enable_move=True, apply_clip=False, **looks)
+        self.handles = self.weight.overlay(handles)
         self.handles.on_drag_end(lambda _, event: self.move(event["index"], **event["point"]))
-        super().__init__(
-            {
-                "trust": self.trust,
-                "fall": self.fall,
-                "floor": self.floor,
-                "size": self.size,
-                "seed": self.seed,
-                "methods": Setting(self.picker, label="Rivals"),
-            },
-            sidebar=[
-                section("Your ramp", self.trust, self.fall, self.floor),
-                section("Rivals", self.picker),
-                section("Problems", self.size, self.seed),
-            ],
-            main=[
-                row(self.weight, self.influence),
-                row(self.race, column(self.scores, self._code)),
-            ],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("Your ramp", self.trust, self.fall, self.floor),
+            rw.section("Rivals", self.picker),
+            rw.section("Problems", self.size, self.seed),
+        ]
+        self.main = [
+            rw.row(self.weight, self.influence),
+            rw.row(self.race, rw.column(self.scores, self._code)),
+        ]
+        return {"methods": Setting(self.picker, label="Rivals")}
 
     def move(self, handle: int, x: float, y: float) -> None:
         """Put the upper handle (0) or the lower one (1) as near to a point as it can go."""
@@ -128,36 +111,27 @@ class BuildYourOwn(ModelDashboard):
 
     def show(self, state: State, result: Errors) -> None:
         """Draw the losses, the code and the race so far."""
-        ramp, looks = _ramp(state), styles(result)
+        ramp, looks = _ramp(state), rw.styles(result)
         reach = (0.0, max(_REACH, ramp.end))
         u = np.union1d(_U * reach[1] / _REACH, [ramp.start, ramp.end])
         weights = [
-            Series.of(style, u, method.loss.weight(u), width=3 if method.loss == ramp else 1.5)
+            rw.Series.of(style, u, method.loss.weight(u), width=3 if method.loss == ramp else 1.5)
             for style, method in zip(looks, result, strict=True)
         ]
         pulls = [
-            Series.of(style, u, u * curve.y, width=curve.width)
+            rw.Series.of(style, u, u * curve.y, width=curve.width)
             for style, curve in zip(looks, weights, strict=True)
         ]
         self.weight.draw(*weights, legend=(), x_limits=reach, y_limits=(0, 1.05))
         self.influence.draw(*pulls, y_limits=(0, max(3, np.ceil(pulls[-1].y.max()))))
         self._place_handles(ramp)
         percent = 100 * np.array(RATES)
-        curves = [
-            Series.of(style, percent[: len(errors)], errors, marker=style.marker)
-            for style, errors in zip(looks, result.values(), strict=True)
-        ]
+        curves = rw.Series.each({m: (percent[: len(e)], e) for m, e in result.items()})
         bands = [
-            Series.band(
-                curve.x,
-                [error.low for error in errors],
-                [error.high for error in errors],
-                colour=curve.colour,
-                fill=0.12,
-            )
-            for curve, errors in zip(curves, result.values(), strict=True)
+            rw.Series.band(c.x, [k.low for k in e], [k.high for k in e], colour=c.colour, fill=0.12)
+            for c, e in zip(curves, result.values(), strict=True)
         ]
-        self.race.draw(*bands, *curves, x_limits=(-1, percent[-1] + 1))
+        self.feed([*bands, *curves], self.race, x_limits=(-1, percent[-1] + 1))
         headings = [f"{rate:.0%}" for rate in RATES]
         self.scores.show_rows(
             {m: dict(zip(headings, e or "…" * len(RATES), strict=True)) for m, e in result.items()},
@@ -167,7 +141,8 @@ class BuildYourOwn(ModelDashboard):
         self._code.value = f"<b>Your ramp, as code</b><pre>{escape(_ramp_code(ramp))}</pre>"
 
     def _place_handles(self, ramp: Ramp) -> None:
-        update(self.handles, x=np.array([ramp.start, ramp.end]), y=np.array([1, ramp.floor]))
+        with self.handles.hold_sync():
+            self.handles.x, self.handles.y = [ramp.start, ramp.end], [1.0, ramp.floor]
 
 
 def _snap(slider: ipw.FloatSlider, value: float) -> float:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.results import Fit
-from robomp_lab.widgets.base.theme import INK, MUTED
-from robomp_lab.widgets.plotting.series import Series
 
 
-def residual_band(fit: Fit, method: str | Method, corrupted: np.ndarray) -> list[Series]:
+def residual_band(fit: Fit, method: str | Method, corrupted: np.ndarray) -> list[rw.Series]:
     """Draw a fit's residuals, with a band that reaches one width to each side of zero.
 
     Parameters
@@ -28,7 +27,7 @@ def residual_band(fit: Fit, method: str | Method, corrupted: np.ndarray) -> list
     at, width = np.arange(len(e)), method.value("c", 1.0) * fit.scale
     ends, label = [-1, len(e)], f"width {width:.2g}"
     return [
-        Series.points(at[~corrupted], e[~corrupted], "good sample", colour=MUTED, size=12),
-        Series.band(ends, -width, width, label, colour=method.colour, fill=0.35),
-        Series.points(at[corrupted], e[corrupted], "outlier", colour=INK, marker="cross"),
+        rw.Series.points(at[~corrupted], e[~corrupted], "good sample", colour="muted", size=12),
+        rw.Series.band(ends, -width, width, label, colour=method.colour, fill=0.35),
+        rw.Series.points(at[corrupted], e[corrupted], "outlier", colour="ink", marker="cross"),
     ]

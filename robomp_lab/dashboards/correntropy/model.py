@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 import robomp_lab as rl
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.frame.computing import unwatched
 from robomp_lab.data.noise import Noise
 from robomp_lab.data.problems import Problem, Synthetic, relative_error
-from robomp_lab.widgets.base.theme import method_label
 
 RECIPE = Synthetic(100, 200, 5, coefficients="uniform")
 _IRLS_TOL = 1e-3

@@ -1,7 +1,5 @@
 """The dashboard of lesson 5."""
 
-from typing import Any
-
 import ipywidgets as ipw
 
 import robomp_lab as rl
@@ -9,24 +7,14 @@ from robomp_lab import widgets as rw
 from robomp_lab.dashboards.correntropy import model
 from robomp_lab.dashboards.correntropy.model import RECIPE, Trial
 from robomp_lab.dashboards.correntropy.plots import LossScene, PickScene
-from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State, questions
+from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State
 from robomp_lab.data.noise import Gaussian, Impulses, Missing, Outliers
-from robomp_lab.widgets.base.view import section, set_visible
-from robomp_lab.widgets.controls.redraw import Redraw
-
-prediction, exercises = questions(__file__)
 
 _SOFT = Gaussian(0.02)
 
 
 class Correntropy(ModelDashboard):
-    """Kernel losses on a fit's residuals, and the ITL-correlation beside the inner product.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
-    """
+    """Kernel losses on a fit's residuals, and the ITL-correlation beside the inner product."""
 
     page = "05-correntropy"
     model = model
@@ -82,10 +70,11 @@ class Correntropy(ModelDashboard):
         ),
     )
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         self.scene = ipw.ToggleButtons(options=[("The loss", "loss"), ("The pick", "pick")])
         self.noise = rw.NoiseSliders(_SOFT + Outliers(0.1), most=2)
-        self.redraw = Redraw("Another signal", 4)
+        self.redraw = rw.Redraw("Another signal", 4)
         options = ("omp", "cmp", "inok", "cauchymp")
         self.picker = rw.EstimatorPicker(["omp", "cmp"], options=options, most=3, notes=False)
         self.spread = ipw.IntSlider(1, min=1, max=30, description="Spread of all")
@@ -93,30 +82,21 @@ class Correntropy(ModelDashboard):
         self.loss, self.pick = LossScene(), PickScene(RECIPE.n, atom=51)
         self.scores = rw.ScoreTable()
         self._panels = {
-            "loss": (self.loss, section("Methods", self.picker)),
-            "pick": (self.pick, section("Atom lengths", self.spread, self.stretch, self.pick.atom)),
+            "loss": (self.loss, rw.section("Methods", self.picker)),
+            "pick": (
+                self.pick,
+                rw.section("Atom lengths", self.spread, self.stretch, self.pick.atom),
+            ),
         }
-        self.scene.observe(self._show_scene, "value")
-        self._show_scene()
-        super().__init__(
-            {
-                "scene": Setting(self.scene, label="Choice of scene"),
-                "noise": self.noise,
-                "seed": Setting(self.redraw, label="Another signal"),
-                "methods": self.picker,
-                "spread": self.spread,
-                "atom": Setting(self.pick.products, label="The inner products"),
-                "stretch": self.stretch,
-            },
-            sidebar=[
-                section("Look at", self.scene),
-                *(controls for _, controls in self._panels.values()),
-                section("Noise", self.noise, self.redraw),
-                self.scores,
-            ],
-            main=[self.loss, self.pick],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("Look at", self.scene),
+            *(controls for _, controls in self._panels.values()),
+            rw.section("Noise", self.noise, self.redraw),
+            self.scores,
+        ]
+        self.main = [self.loss, self.pick]
+        atom = Setting(self.pick.products, label="The inner products")
+        return {"scene": Setting(self.scene, label="Choice of scene"), "atom": atom}
 
     def call(self, state: State) -> Call:
         """Compute the chosen scene alone."""
@@ -124,13 +104,11 @@ class Correntropy(ModelDashboard):
 
     def show(self, state: State, result: Trial) -> None:
         """Draw the scene that is chosen."""
-        if state.scene == "loss":
-            self.loss.show(result.problem, result.fits, result.error_by_order)
-        else:
-            self.pick.show(result.problem, result.fits, result.lengths, state.atom)
-        self.scores.show(result.fits, result.problem.truth)
+        self.feed(result, self.loss if state.scene == "loss" else self.pick, atom=state.atom)
+        self.feed(result.fits, self.scores, problem=result.problem)
 
-    def _show_scene(self, _: Any = None) -> None:
+    def arrange(self) -> None:
+        """Show the chosen scene alone."""
         for scene, panels in self._panels.items():
             for panel in panels:
-                set_visible(panel, scene == self.scene.value)
+                rw.set_visible(panel, scene == self.scene.value)

@@ -1,11 +1,7 @@
 """Lesson 9: clean a photograph patch by patch, inspect any patch, and learn the atoms."""
 
-import lazy_loader
+from robomp_lab.dashboards.frame import attach
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    submod_attrs={
-        "figures": ["await_compiler", "inpaint"],
-        "view": ["Denoising", "exercises", "prediction"],
-    },
+__getattr__, __dir__, __all__ = attach(
+    __name__, figures=["await_compiler", "inpaint"], view=["Denoising"]
 )

@@ -1,5 +1,7 @@
 """The dashboard of lesson 9."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as ipw
@@ -7,26 +9,14 @@ import numpy as np
 
 import robomp_lab as rl
 from robomp_lab import widgets as rw
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.denoising import model
 from robomp_lab.dashboards.denoising.model import Cleaning, PatchStory
-from robomp_lab.dashboards.frame import (
-    Call,
-    Dashboard,
-    ModelDashboard,
-    Preset,
-    Setting,
-    State,
-    questions,
-)
+from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State
 from robomp_lab.dashboards.frame.computing import await_compiler
+from robomp_lab.data.files.shared.wording import counted
 from robomp_lab.data.photos import PHOTOS
 from robomp_lab.imaging import Denoised, psnr
-from robomp_lab.widgets.base.runner import Progress
-from robomp_lab.widgets.base.theme import MUTED, method_label, styles
-from robomp_lab.widgets.base.view import asset, row, section
-from robomp_lab.widgets.plotting.plot import Plot, Series
-
-prediction, exercises = questions(__file__)
 
 _KINDS = {"salt_pepper": "Salt and pepper", "random_valued": "Random values"}
 _GAUSSIAN = {"method": "omp", "sigma": 25, "rate": 0.0}
@@ -41,11 +31,6 @@ SCRATCHES = tuple(
 
 class Denoising(ModelDashboard):
     """Denoise and inpaint a photograph, and follow the pursuit of any one of its patches.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
 
     Attributes
     ----------
@@ -114,9 +99,10 @@ class Denoising(ModelDashboard):
             stride=3,
         ),
     )
-    css = Dashboard.css + asset(__file__, "style.css")
+    css = Path(__file__).with_name("style.css")
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         photos = [(PHOTOS[name], name) for name in model.CORNERS]
         self.photo = ipw.Dropdown(description="Photograph", options=photos)
         self.sigma = ipw.IntSlider(10, min=0, max=50, description="Gaussian σ")
@@ -133,52 +119,34 @@ class Denoising(ModelDashboard):
             description="Atoms", options=[("Cosines", "cosines"), ("Learned by K-SVD", "learned")]
         )
         self.masked = ipw.Checkbox(True, description="Tell it where the paint is", indent=False)
-        self.brush = rw.OcclusionBrush(model.picture("camera"))
-        self.brush.paint, self.brush.radius = "white", 0.02
-        self.panels = rw.ImagePanels(peak=255, height=250)
-        self.panels.box, self.panels.selected = model.PATCH, (88, 78)
-        self.inspector = rw.ImagePanels(peak=255, height=104)
-        self.pursuit = Plot("This patch, atom by atom", "Atoms", "RMS residual", height=240)
-        self.gallery = rw.AtomGallery(height=240)
+        self.brush = rw.OcclusionBrush(model.picture("camera"), paint="white", radius=0.02)
+        self.panels = rw.ImagePanels(peak=255, height=250, box=model.PATCH, selected=(88, 78))
+        self.inspector = rw.ImagePanels(peak=255, height=104).add_class("robomp-inspector")
+        self.pursuit = rw.Plot("This patch, atom by atom", "Atoms", "RMS residual", height=240)
+        self.gallery = rw.AtomGallery(title="Atoms, in the order picked", height=240)
         self.story: PatchStory | None = None
         self.panels.layout.flex = "3 1 440px"
         self.inspector.layout.flex = "0 1 calc(222px * var(--robomp-zoom, 1))"
-        self.inspector.add_class("robomp-inspector")
-        super().__init__(
-            {
-                "photo": self.photo,
-                "sigma": self.sigma,
-                "kind": self.kind,
-                "rate": self.rate,
-                "seed": self.seed,
-                "method": self.picker,
-                "stride": self.stride,
-                "atoms": self.atoms,
-                "masked": self.masked,
-                "layer": Setting(self.brush, label="The brush"),
-                "paint": Setting(self.brush, "paint", recompute=False),
-                "radius": Setting(self.brush, "radius", recompute=False),
-                "patch": Setting(
-                    self.panels,
-                    "selected",
-                    recompute=False,
-                    to_text=lambda place: ",".join(map(str, place or (0, 0))),
-                    from_text=_place,
-                ),
-            },
-            sidebar=[
-                section("Damage", self.photo, self.sigma, self.kind, self.rate, self.seed),
-                section("Denoiser", self.picker, self.stride, self.atoms, self.masked),
-            ],
-            main=[row(self.brush, self.panels), row(self.inspector, self.pursuit, self.gallery)],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("Damage", self.photo, self.sigma, self.kind, self.rate, self.seed),
+            rw.section("Denoiser", self.picker, self.stride, self.atoms, self.masked),
+        ]
+        self.main = [
+            rw.row(self.brush, self.panels),
+            rw.row(self.inspector, self.pursuit, self.gallery),
+        ]
+        spelling: Any = {"to_text": lambda at: "{},{}".format(*at or (0, 0)), "from_text": _place}
+        return {
+            "layer": Setting(self.brush, label="The brush"),
+            **{name: Setting(self.brush, name, recompute=False) for name in ("paint", "radius")},
+            "patch": Setting(self.panels, "selected", recompute=False, **spelling),
+        }
 
     def call(self, state: State) -> Call:
         """Damage the picture, and denoise it."""
         return Call(model.run, state, damaged=Call(model.damage, state))
 
-    def compute(self, state: State, progress: Progress) -> Cleaning:
+    def compute(self, state: State, progress: Callable) -> Cleaning:
         """Show the damaged picture, and then a result from a few patches, ahead of the last."""
         damaged, run = Call(model.damage, state)(), self.call(state)
         await_compiler(progress, damaged)
@@ -197,7 +165,7 @@ class Denoising(ModelDashboard):
             "3 × 3 median": rw.Panel(result.median, f"PSNR {median}, from {before} as damaged.")
         }
         if denoised is None:
-            self.panels.show(panels)
+            self.feed(panels, self.panels)
             return
         score = (
             "A preview." if result.preview else f"PSNR {_decibels(result.clean, denoised.image)}."
@@ -206,7 +174,7 @@ class Denoising(ModelDashboard):
             denoised.image, f"{score} Click to inspect a patch."
         )
         panels["Weights"] = rw.Panel(denoised.weights, _findings(method, denoised), "weights")
-        self.panels.show(panels)
+        self.feed(panels, self.panels)
         if not result.preview:
             self._inspect(method, result, denoised, state.patch or (0, 0))
 
@@ -215,12 +183,7 @@ class Denoising(ModelDashboard):
         if result.denoised is None:
             return {}
         rows, columns = np.indices(result.clean.shape)
-        stages: dict[str, Any] = {
-            "row": rows,
-            "column": columns,
-            "clean": result.clean,
-            "noisy": result.noisy,
-        }
+        stages: Any = {"row": rows, "column": columns, "clean": result.clean, "noisy": result.noisy}
         stages |= {"denoised": result.denoised.image, "weight": result.denoised.weights}
         return {
             "pixels.csv": {name: values.ravel() for name, values in stages.items()},
@@ -239,25 +202,25 @@ class Denoising(ModelDashboard):
             rl.get_method("omp") if auto else method,
             denoised.sigma,
         )
-        count = len(story.support)
-        self.inspector.show(
-            {
-                "Clean patch": result.clean[story.window],
-                "Noisy patch": result.noisy[story.window],
-                f"Fit: {count} atom{'s' * (count != 1)}": story.fit,
-                "Its weights": rw.Panel(story.weights, kind="weights"),
-            }
-        )
+        patches = {
+            "Clean patch": result.clean[story.window],
+            "Noisy patch": result.noisy[story.window],
+            f"Fit: {counted(len(story.support), 'atom')}": story.fit,
+            "Its weights": rw.Panel(story.weights, kind="weights"),
+        }
+        self.feed(patches, self.inspector)
         steps = np.arange(len(story.residuals))
         last = max(steps[-1], 4)
         self.pursuit.draw(
-            Series([0, last], [story.limit] * 2, "Stop here: 1.15 σ", colour=MUTED, dash="dashed"),
-            Series.of(styles([method])[0], steps, story.residuals, marker="circle", size=20),
+            rw.Series(
+                [0, last], [story.limit] * 2, "Stop here: 1.15 σ", colour="muted", dash="dashed"
+            ),
+            *rw.Series.each({method: (steps, story.residuals)}, size=20),
             x_limits=(0, last),
             y_limits=(0, 1.1 * max(story.residuals.max(), 1.5 * story.limit)),
             x_ticks={k: str(k) for k in range(0, last + 1, 1 + last // 9)},
         )
-        self.gallery.show(denoised.dictionary, story.support, title="Atoms, in the order picked")
+        self.feed(denoised.dictionary, self.gallery, support=story.support)
 
 
 def _place(text: str) -> tuple[int, ...]:

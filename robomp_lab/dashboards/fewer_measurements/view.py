@@ -9,12 +9,7 @@ from robomp_lab import widgets as rw
 from robomp_lab.dashboards.fewer_measurements import model
 from robomp_lab.dashboards.fewer_measurements.figures import sample_map
 from robomp_lab.dashboards.fewer_measurements.model import Scan
-from robomp_lab.dashboards.frame import ModelDashboard, Preset, Setting, State, questions
-from robomp_lab.widgets.base.theme import MUTED, styles
-from robomp_lab.widgets.base.view import row, section
-from robomp_lab.widgets.controls.redraw import Redraw
-
-prediction, exercises = questions(__file__)
+from robomp_lab.dashboards.frame import ModelDashboard, Preset, Setting, State
 
 _PICTURES = {"Head": "head", "Phantom": "phantom"}
 _PATTERNS = {"Mostly broad waves": "mixed", "Only broad waves": "broad", "Any wave alike": "even"}
@@ -27,13 +22,7 @@ def _slider(label: str, value: int, low: int, high: int, step: int = 1) -> ipw.I
 
 
 class FewerMeasurements(ModelDashboard):
-    """Shorten an MRI scan, spoil some of its samples, and recover the picture.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
-    """
+    """Shorten an MRI scan, spoil some of its samples, and recover the picture."""
 
     page = "12-fewer-measurements"
     model = model
@@ -74,13 +63,14 @@ class FewerMeasurements(ModelDashboard):
         ),
     )
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         self.picture = ipw.Dropdown(description="Picture", options=list(_PICTURES.items()))
         self.percent = _slider("Measured %", 35, 10, 60, 5)
         self.pattern = ipw.Dropdown(description="Which", options=list(_PATTERNS.items()))
         self.spikes = _slider("Spikes", 1, 0, 10)
         self.size = _slider("Their size", 12, 2, 48, 2)
-        self.redraw = Redraw("Another scan")
+        self.redraw = rw.Redraw("Another scan")
         self.picker = rw.EstimatorPicker("huber", options=_METHODS, most=1, notes=False)
         self.basis = ipw.Dropdown(description="Wavelets", options=list(_BASES.items()))
         self.atoms = _slider("Atoms", 192, 32, 768, 32)
@@ -89,54 +79,35 @@ class FewerMeasurements(ModelDashboard):
         self.errors = rw.Plot(
             "Error as atoms are picked", "Atoms, with the 64 coarsest", "Error (%)", height=210
         )
-        super().__init__(
-            {
-                "picture": self.picture,
-                "percent": self.percent,
-                "pattern": Setting(self.pattern, label="Which samples"),
-                "spikes": self.spikes,
-                "size": Setting(self.size, label="Size of the spikes"),
-                "seed": Setting(self.redraw, label="Another scan"),
-                "method": self.picker,
-                "basis": self.basis,
-                "atoms": self.atoms,
-            },
-            sidebar=[
-                section("The scan", self.picture, self.percent, self.pattern),
-                section("The damage", self.spikes, self.size, self.redraw),
-                section("The pursuit", self.picker, self.basis, self.atoms),
-            ],
-            main=[self.pictures, row(self.maps, self.errors)],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("The scan", self.picture, self.percent, self.pattern),
+            rw.section("The damage", self.spikes, self.size, self.redraw),
+            rw.section("The pursuit", self.picker, self.basis, self.atoms),
+        ]
+        self.main = [self.pictures, rw.row(self.maps, self.errors)]
+        size = Setting(self.size, label="Size of the spikes")
+        return {"pattern": Setting(self.pattern, label="Which samples"), "size": size}
 
     def show(self, state: State, result: Scan) -> None:
         """Draw both pictures, the samples behind them, and the pursuit's path."""
-        (style,), scores = styles(state.method), model.numbers(result)
+        (style,), scores = rw.styles(state.method), model.numbers(result)
         count, capped = int(result.keep.sum()), 2 * state.atoms > result.keep.sum()
-        self.pictures.show(
-            {
-                "The truth": rw.Panel(result.truth, f"{result.truth.size:,} pixels"),
-                "Zero filling": rw.Panel(result.zero_filled, f"Error {scores['zero filling']:.1%}"),
-                style.label: rw.Panel(
-                    result.pursued,
-                    f"Error {scores['pursuit']:.1%}"
-                    + f". It picks at most {count // 2} atoms, half of the samples." * int(capped),
-                ),
-            }
-        )
+        cap = f". It picks at most {count // 2} atoms, half of the samples." if capped else ""
+        pictures = {
+            "The truth": rw.Panel(result.truth, f"{result.truth.size:,} pixels"),
+            "Zero filling": rw.Panel(result.zero_filled, f"Error {scores['zero filling']:.1%}"),
+            style.label: rw.Panel(result.pursued, f"Error {scores['pursuit']:.1%}{cap}"),
+        }
+        self.feed(pictures, self.pictures)
         spikes = result.weights[result.spiked]
         verdict = f"Spikes: at most {spikes.max():.2g}" if spikes.size else "There is no spike"
-        self.maps.show(
-            {
-                "Samples": rw.Panel(sample_map(result.samples), f"{count:,} measured"),
-                "Their weights": rw.Panel(np.fft.fftshift(result.weights), verdict, "weights"),
-            }
-        )
+        samples = rw.Panel(sample_map(result.samples), f"{count:,} measured")
+        weights = rw.Panel(np.fft.fftshift(result.weights), verdict, "weights")
+        self.feed({"Samples": samples, "Their weights": weights}, self.maps)
         atoms, errors = list(result.errors), 100 * np.array(list(result.errors.values()))
         ends, level = (0, atoms[-1] + 16), 100 * scores["zero filling"]
         self.errors.draw(
-            rw.Series(ends, [level, level], "Zero filling", colour=MUTED, dash="dashed"),
+            rw.Series(ends, [level, level], "Zero filling", colour="muted", dash="dashed"),
             rw.Series.of(style, atoms, errors, marker="circle", size=20),
             y_limits=(0, 1.1 * max(level, errors.max())),
         )

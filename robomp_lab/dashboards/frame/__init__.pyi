@@ -3,6 +3,6 @@ from .computing import Spelled as Spelled
 from .computing import State as State
 from .dashboard import Dashboard as Dashboard
 from .lesson import ModelDashboard as ModelDashboard
-from .lesson import questions as questions
+from .package import attach as attach
 from .presets import Preset as Preset
 from .settings import Setting as Setting

@@ -1,15 +1,14 @@
 """What every dashboard shares: presets, reset, navigation, links, scripts and downloads."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import partial
 from html import escape
 from typing import Any, ClassVar, Self
 from urllib.parse import unquote
 
 import ipywidgets as ipw
-from traitlets import TraitError, Tuple, observe, validate
+from traitlets import Tuple, observe, validate
 
 from robomp_lab.dashboards.course import navigation
 from robomp_lab.dashboards.frame.computing import State
@@ -17,25 +16,15 @@ from robomp_lab.dashboards.frame.downloads import Content, gather_files, made
 from robomp_lab.dashboards.frame.presets import Preset, PresetBar
 from robomp_lab.dashboards.frame.settings import RESERVED, Setting, read_link, shorten, write_link
 from robomp_lab.dashboards.frame.sharing import Drawer, prose_links
-from robomp_lab.widgets.base.runner import Progress, Runner
-from robomp_lab.widgets.base.view import (
-    Download,
-    View,
-    asset,
-    button,
-    grow,
-    html,
-    line,
-    notice,
-    set_class,
-    set_visible,
-)
+from robomp_lab.widgets.base.contract import port_of
+from robomp_lab.widgets.base.runner import Progress
+from robomp_lab.widgets.base.view import Download, asset, button, html, line, notice, set_class
+from robomp_lab.widgets.composing.controller import Controller
 
-# A first result that comes this soon is part of the first paint.
 _FIRST_RESULT_SECONDS = 2.0
 
 
-class Dashboard(View):
+class Dashboard(Controller):
     """A page of controls and plots, declared by its settings and a few methods.
 
     A subclass makes its widgets, calls this constructor last, and writes `compute` and `show`.
@@ -68,8 +57,7 @@ class Dashboard(View):
 
     page: ClassVar[str | None] = None
     presets: Sequence[Preset] = ()
-    automatic: bool = True
-    css = asset(__file__, "style.css")
+    css: ClassVar[Any] = asset(__file__, "style.css")
 
     hidden = Tuple()
 
@@ -80,29 +68,24 @@ class Dashboard(View):
         sidebar: Sequence[ipw.Widget] = (),
         main: Sequence[ipw.Widget] = (),
         link: str | None = None,
+        **kwargs: Any,
     ) -> None:
         if taken := sorted(set(settings) & {*RESERVED, "presets"}):
             raise ValueError(f"settings may not be named {', '.join(taken)}")
         self.settings = {
-            name: item if isinstance(item, Setting) else Setting(item)
+            name: item if isinstance(item, Setting) else Setting(item, port_of(item).trait)
             for name, item in settings.items()
         }
-        self.result: Any = None
-        self.runner = Runner()
-        self.__defaults = vars(self.state)
-        self.__default_texts = self.__texts()
-        self.__computed_for: State | None = None
-        self.__outdated = False
-        self.__held, self.__changes = 0, set(self.settings)
+        self.__defaults, self.__default_texts = vars(self.state), self.__texts()
+        self.__shown: State | None = None
         self.__bar = PresetBar(self)
-        super().__init__(self.__lay_out(sidebar, main), classes=["robomp-dashboard"])
-        self.runner.observe(self.__dim, "stale")
-        with self.__holding():
-            for name, setting in self.settings.items():
-                setting.widget.observe(partial(self.__changed, name), setting.trait)
-            self.__restore(os.environ.get("QUERY_STRING", "") if link is None else link)
-        if not self.runner._wait_at_first(_FIRST_RESULT_SECONDS):
-            self.resend_when_shown()
+        parts, kwargs["classes"] = self.__lay_out(sidebar, main), ["robomp-dashboard"]
+        with self._computing_once():
+            super().__init__(parts, self.__compute, self.__show, self.__describe, **kwargs)
+            self.__restore(
+                os.environ.get("QUERY_STRING", "") if link is None else link, self.hidden
+            )
+        self._await_first_result(_FIRST_RESULT_SECONDS)
 
     # What a subclass writes
 
@@ -111,7 +94,7 @@ class Dashboard(View):
         raise NotImplementedError
 
     def show(self, state: State, result: Any) -> None:
-        """Put a result, or a preview of one, in the plots."""
+        """Put a result, or a preview of one, in the plots: by `feed`, or by their own ``show``."""
         raise NotImplementedError
 
     def script(self, state: State) -> str:
@@ -128,20 +111,9 @@ class Dashboard(View):
 
     # What a user or a script calls
 
-    @property
-    def state(self) -> State:
-        """The present value of every setting."""
-        return State(**{name: setting.value for name, setting in self.settings.items()})
-
     def set(self, **values: Any) -> None:
-        """Change several settings and compute once."""
-        self.__check_names(values)
-        with self.__holding():
-            for name in (name for name in self.settings if name in values):
-                try:
-                    self.settings[name].assign(values[name])
-                except (ValueError, TraitError) as error:
-                    raise ValueError(f"{name} cannot be {values[name]!r}: {error}") from error
+        """Change several settings, in their own order, and compute once."""
+        super().set(**{name: values[name] for name in self.settings if name in values} | values)
 
     def reset(self) -> None:
         """Return to the default settings."""
@@ -156,26 +128,12 @@ class Dashboard(View):
 
     def add_preset(self, name: str, note: str, /, **settings: Any) -> Self:
         """Add a preset to this dashboard, or replace the one of that name. Returns itself."""
-        self.__check_names(settings)
+        self._check_settings(settings)
         others = (preset for preset in self.presets if preset.name != name)
         self.presets = (*others, Preset(name, note, **settings))
         self.__bar.offer()
         self.__bar.light()
         return self
-
-    def run(self) -> None:
-        """Compute for the present settings, as after a change of data that is not a setting."""
-        state = self.state
-        self.__outdated = False
-        self.__dim()
-        self.runner.submit(partial(self.compute, state), partial(self.__receive, state))
-
-    def wait(self) -> Any:
-        """Block until the present settings are computed; return the result, or raise its error."""
-        self.runner.wait()
-        if self.runner.exception is not None:
-            raise self.runner.exception
-        return self.result
 
     def link(self, *, hide: Sequence[str] | None = None) -> str:
         """Return the query, from its "?", that restores this state with some controls hidden."""
@@ -198,8 +156,7 @@ class Dashboard(View):
 
     def files(self, progress: Progress | None = None) -> list[Download]:
         """Return the data and figures on show."""
-        shown = self.__computed_for is not None
-        own = self.downloads(self.__shown_state(), self.result) if shown else {}
+        own = {} if self.__shown is None else self.downloads(self.__shown, self.result)
         found = gather_files(own, self.__main, progress)
         return [Download(name, made(content)) for name, content in found.items()]
 
@@ -219,9 +176,7 @@ class Dashboard(View):
 
     def __lay_out(self, sidebar: Sequence[ipw.Widget], main: Sequence[ipw.Widget]) -> list[Any]:
         self.__drawer = Drawer(self, self.page or "dashboard")
-        self.__address, self.__notice = html(), html()
-        inbox = prose_links(self.__follow)
-        set_visible(self.__address, False)
+        self.__address, self.__notice = html("", "robomp-hidden"), html()
         tools = [button("Reset", self.reset, icon="undo", tip="Return to the default settings")]
         topics = {"link": ("Link", "link"), "python": ("Copy as Python", "code")}
         if type(self).script is Dashboard.script:
@@ -232,11 +187,12 @@ class Dashboard(View):
             self.run_button = button("Run", self.run, icon="play")
             self.run_button.button_style = "primary"
             tools.insert(0, self.run_button)
-        links = grow(html(navigation(self.page) if self.page else "", "robomp-links"))
+        links = html(navigation(self.page) if self.page else "", "robomp-links")
+        tools += [self.__address, prose_links(self.__follow)]
         self.__main = ipw.VBox(main, _dom_classes=("robomp-main",))
         body = [ipw.VBox(sidebar, _dom_classes=("robomp-sidebar",)), self.__main]
         return [
-            line(links, *tools, self.__address, inbox, wrap=True).add_class("robomp-tools"),
+            line(links, *tools, wrap=True, grow=links).add_class("robomp-tools"),
             self.__drawer,
             self.__notice,
             self.__bar.buttons,
@@ -251,51 +207,17 @@ class Dashboard(View):
             if wish.startswith("preset="):
                 self.load_preset(unquote(wish.removeprefix("preset=")))
             elif "?" in wish:
-                with self.__holding():
+                with self._computing_once():
                     self.__apply({})
                     self.__restore(wish, self.hidden)
 
-    def __check_names(self, values: Mapping[str, Any]) -> None:
-        if unknown := [name for name in values if name not in self.settings]:
-            raise ValueError(f"no setting is named {unknown[0]}; use {', '.join(self.settings)}")
+    def __compute(self, state: State, progress: Progress) -> Any:
+        return self.compute(state, progress)
 
-    @contextmanager
-    def __holding(self) -> Iterator[None]:
-        self.__held += 1
-        try:
-            yield
-        finally:
-            self.__held -= 1
-            if not self.__held:
-                self.__react()
-
-    def __changed(self, name: str, _: Any) -> None:
-        with self.__holding():
-            self.__changes.add(name)
-
-    def __react(self) -> None:
-        changes, self.__changes = self.__changes, set()
-        recompute = {self.settings[name].recompute for name in changes}
-        if True in recompute and self.automatic:
-            self.run()
-        elif self.__computed_for is not None or self.runner.busy:
-            self.__outdated |= True in recompute
-            self.__dim()
-            with self.runner.guard():
-                if False in recompute and self.__computed_for is not None:
-                    self.show(self.__shown_state(), self.result)
-        with self.runner.guard():
-            self.__describe()
-
-    def __receive(self, state: State, result: Any) -> None:
-        self.__computed_for, self.result = state, result
-        self.show(self.__shown_state(), result)
+    def __show(self, state: State, result: Any) -> None:
+        self.__shown, self.result = state, result
+        self.show(state, result)
         self.__drawer.invalidate()
-
-    def __shown_state(self) -> State:
-        """Return the settings behind the result on show, with the latest ways of showing it."""
-        views = {name: s.value for name, s in self.settings.items() if not s.recompute}
-        return State(**(vars(self.__computed_for) | views))
 
     def __texts(self) -> dict[str, str]:
         return {name: setting.spell(setting.value) for name, setting in self.settings.items()}
@@ -305,14 +227,14 @@ class Dashboard(View):
         texts = self.__texts()
         query = escape(write_link(texts, self.hidden))
         # The served page copies this attribute into its address bar.
-        mark = " data-robomp-untouched" * (texts == self.__default_texts and not self.hidden)
+        mark = "" if texts != self.__default_texts or self.hidden else " data-robomp-untouched"
         self.__address.value = f'<span data-robomp-query="{query}"{mark}></span>'
         self.__drawer.invalidate()
         self.__bar.follow(texts)
 
     def __apply(self, values: Mapping[str, Any], preset: Preset | None = None) -> None:
         values = self.__defaults | dict(values)
-        with self.__holding():
+        with self._computing_once():
             self.set(**{name: value for name, value in values.items() if name not in self.hidden})
             self.__notice.value = ""
             self.__bar.light(preset)
@@ -356,10 +278,6 @@ class Dashboard(View):
             parts = [self.__bar.buttons, self.__bar.story] if name == "presets" else []
             for widget in parts or [self.settings[name].widget]:
                 set_class(widget, "robomp-withheld", name in change.new)
-        self.__bar.offer()
-        self.__bar.light()
-        if not self.__held:
-            self.__describe()
-
-    def __dim(self, _: Any = None) -> None:
-        set_class(self, "robomp-stale", self.runner.stale or self.__outdated)
+        with self._computing_once():
+            self.__bar.offer()
+            self.__bar.light()

@@ -6,7 +6,7 @@ could open, no limit on its size and no copy on disk, and it needs nothing of th
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from traitlets import List
 
 from robomp_lab.dashboards.frame.computing import unwatched
 from robomp_lab.widgets.base.runner import Progress, Runner
-from robomp_lab.widgets.base.view import View, asset
+from robomp_lab.widgets.base.view import asset, shown_views
 
 #: A file's bytes, or a slow function that makes them when they are asked for.
 Content = bytes | Callable[[Progress], bytes]
@@ -77,7 +77,7 @@ def gather_files(
 ) -> dict[str, Content]:
     """Return a dashboard's `own` files and those of its visible `plots`, with no name twice."""
     found = [(name, _as_content(item)) for name, item in own.items()]
-    views = list(_visible_views(plots))
+    views = list(shown_views(plots))
     for done, view in enumerate(views):
         if progress is not None:
             progress(done / len(views))
@@ -96,15 +96,6 @@ def _archive(files: Mapping[str, Content], progress: Progress) -> bytes:
             progress(done / len(files), note=f"Packing {name}")
             archive.writestr(name, made(content, progress))
     return stream.getvalue()
-
-
-def _visible_views(widget: ipw.Widget) -> Iterator[View]:
-    if "robomp-hidden" in widget._dom_classes or widget.layout.display == "none":
-        return
-    if isinstance(widget, View):
-        yield widget
-    for child in getattr(widget, "children", ()):
-        yield from _visible_views(child)
 
 
 def _as_content(item: Any) -> Content:

@@ -16,14 +16,14 @@ from types import ModuleType
 from typing import Any
 
 from robomp_lab.core.method import Method
+from robomp_lab.core.naming import changed_tuning
 from robomp_lab.dashboards.frame.computing import Call, Spelled, State
 from robomp_lab.data.noise import Noise
-from robomp_lab.widgets.base.theme import changed_tuning
 
 _HEADING = "# The code that computes the page. Its settings are in the last lines.\n"
 _RECIPE = ("tuning", "scale", "selection", "weight_power", "weigh_first", "fit", "search")
 # A script cannot import from these packages, so it holds a copy of what it needs of them.
-_COPIED = ("robomp_lab.dashboards", "robomp_lab.widgets")
+_COPIED = ("robomp_lab.dashboards", "robomp_lab.core.naming")
 # A page must not wait for the compiler, but a script may, and so uses the usual names.
 _USUAL = {
     "responsive_solve": ("robomp_lab", "solve"),

@@ -61,6 +61,10 @@ class Setting:
                     raise ValueError(f"it must be from {bounds[0]:g} to {bounds[1]:g}")
         setattr(self.widget, self.trait, value)
 
+    def watch(self, action: Callable[[], Any]) -> None:
+        """Call `action` after every change."""
+        self.widget.observe(lambda _: action(), self.trait)
+
     def spell(self, value: Any) -> str:
         """Write a value for a link."""
         if writer := self.to_text or self._own("to_text"):

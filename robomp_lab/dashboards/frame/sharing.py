@@ -1,12 +1,12 @@
 """The drawer under a dashboard's toolbar: its link, its script and its downloads."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from html import escape
-from typing import Any, Protocol
+from typing import Any
 
 import ipywidgets as ipw
 
-from robomp_lab.dashboards.frame.downloads import Content, FileList
+from robomp_lab.dashboards.frame.downloads import FileList
 from robomp_lab.widgets.base.runner import Runner
 from robomp_lab.widgets.base.view import Download, asset, column, html, line, notice, set_visible
 
@@ -26,22 +26,10 @@ _ADDRESS = (
 )
 
 
-class Shareable(Protocol):
-    """What the drawer asks of a dashboard."""
-
-    runner: Runner
-    hidden: Any
-    hideable: Callable[..., dict[str, str]]
-    link: Callable[..., str]
-    python: Callable[..., str]
-    _link_caveat: Callable[..., str]
-    _offers: Callable[..., Mapping[str, Content]]
-
-
 class Drawer(ipw.VBox):
     """Shows one of a dashboard's link, script and downloads at a time."""
 
-    def __init__(self, dashboard: Shareable, name: str) -> None:
+    def __init__(self, dashboard: Any, name: str) -> None:
         self._dashboard, self._name = dashboard, name
         self._topic: str | None = None
         self._ticks: dict[str, ipw.Checkbox] = {}

@@ -1,11 +1,7 @@
 """Lesson 6: where a published pursuit fails, and each step by which auto recovers."""
 
-import lazy_loader
+from robomp_lab.dashboards.frame import attach
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    submod_attrs={
-        "figures": ["chord", "notes", "sound"],
-        "view": ["GreedyFailures", "exercises", "prediction"],
-    },
+__getattr__, __dir__, __all__ = attach(
+    __name__, figures=["chord", "notes", "sound"], view=["GreedyFailures"]
 )

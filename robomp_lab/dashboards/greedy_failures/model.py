@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import robomp_lab as rl
+from robomp_lab.core.naming import method_label
 from robomp_lab.core.scales import tau_scale
 from robomp_lab.dashboards.frame.computing import unwatched, up_to
 from robomp_lab.data.noise import Noise
 from robomp_lab.data.problems import Problem, Synthetic, atoms_found, relative_error
-from robomp_lab.widgets.base.theme import method_label
 
 AUTO = rl.get_method("auto")
 _IRLS_TOL = 1e-3

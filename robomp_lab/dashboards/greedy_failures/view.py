@@ -7,30 +7,20 @@ import ipywidgets as ipw
 import numpy as np
 
 from robomp_lab import widgets as rw
+from robomp_lab.core.naming import method_label
 from robomp_lab.core.selection import correlations
-from robomp_lab.dashboards.frame import ModelDashboard, Preset, Setting, State, questions
+from robomp_lab.dashboards.frame import ModelDashboard, Preset, Setting, State
 from robomp_lab.dashboards.greedy_failures import model
 from robomp_lab.dashboards.greedy_failures.model import AUTO, Search
 from robomp_lab.dashboards.greedy_failures.plots import SearchMap
 from robomp_lab.data.noise import BitErrors, Gaussian, Missing
-from robomp_lab.widgets.base.theme import method_label
-from robomp_lab.widgets.base.view import html, notice, row, section
-from robomp_lab.widgets.controls.redraw import Redraw
-
-prediction, exercises = questions(__file__)
 
 _RIVALS = ("omp", "huber", "tukey", "cmp", "inok", "cauchymp")
 _SOFT = Gaussian(0.02)
 
 
 class GreedyFailures(ModelDashboard):
-    """Step through a published pursuit, and then through auto's restarts and swaps.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
-    """
+    """Step through a published pursuit, and then through auto's restarts and swaps."""
 
     page = "06-greedy-failures"
     model = model
@@ -69,39 +59,31 @@ class GreedyFailures(ModelDashboard):
         ),
     )
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         kinds = ("gaussian", "bit-errors", "missing", "outliers", "impulses")
         self.noise = rw.NoiseSliders(_SOFT + BitErrors(0.3), kinds=kinds, most=2)
         self.picker = rw.EstimatorPicker("tukey", options=_RIVALS, most=1, notes=False)
         self.sparsity = ipw.IntSlider(5, min=1, max=15, description="Sparsity K")
-        self.redraw = Redraw("Another signal", 2)
-        self.story, self.scores, self.stepper = html(), rw.ScoreTable(), rw.Stepper()
+        self.redraw = rw.Redraw("Another signal", 2)
+        self.story, self.scores, self.stepper = ipw.HTML(), rw.ScoreTable(), rw.Stepper()
         self.map = SearchMap(self.stepper.go_to)
         self.correlations = rw.CorrelationPlot(y_label="Score", height=200, choosable=False)
         self.weights = rw.WeightHistogram(height=200)
         self.stems = rw.StemPlot(height=200)
-        super().__init__(
-            {
-                "noise": self.noise,
-                "rival": Setting(self.picker, label="Published method"),
-                "sparsity": self.sparsity,
-                "seed": Setting(self.redraw, label="Another signal"),
-                "step": Setting(self.stepper, recompute=False),
-            },
-            sidebar=[
-                section("Noise, in this order", self.noise),
-                section("Published method", self.picker),
-                section("Signal", self.sparsity, self.redraw),
-                self.scores,
-                self.story,
-            ],
-            main=[
-                self.map,
-                self.stepper,
-                row(self.correlations, self.weights, self.stems, widths=(1.5, 1, 1.6)),
-            ],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("Noise, in this order", self.noise),
+            rw.section("Published method", self.picker),
+            rw.section("Signal", self.sparsity, self.redraw),
+            self.scores,
+            self.story,
+        ]
+        self.main = [
+            self.map,
+            self.stepper,
+            rw.row(self.correlations, self.weights, self.stems, widths=(1.5, 1, 1.6)),
+        ]
+        return {"rival": Setting(self.picker, label="Published method")}
 
     def show(self, state: State, result: Search) -> None:
         """Draw the step that the stepper is on."""
@@ -112,21 +94,17 @@ class GreedyFailures(ModelDashboard):
         step, colour = point.step, point.method.colour
         if AUTO in fits and index < len(path) - 1:  # this start may yet be discarded
             fits[replace(AUTO, label="Auto, unfinished")] = fits.pop(AUTO)
-        self.map.show(path, index)
-        if step.kind != "polish" and len(step.picked):
-            self.correlations.title = "Scores"
-            self.correlations.show(step, problem.truth, top=1, colour=colour)
-        else:
-            self.correlations.title = "Scores now"
+        self.feed(path, self.map, now=index)
+        picking = step.kind != "polish" and len(step.picked)
+        support = None if picking else step.fit.support
+        self.correlations.title = "Scores" if picking else "Scores now"
+        if not picking:
             scores = correlations(problem.D, step.fit.weights * step.fit.residual)
-            idle = replace(step, correlations=scores, picked=step.picked[:0])
-            self.correlations.show(
-                idle, problem.truth, support=step.fit.support, top=1, colour=colour
-            )
-        self.weights.show({point.method: step.fit}, problem.corrupted)
-        self.stems.show(fits, problem.truth)
-        self.scores.show(fits, problem.truth)
-        self.story.value = notice(_explain(result, index))
+            step = replace(step, correlations=scores, picked=step.picked[:0])
+        self.feed(step, self.correlations, problem=problem, support=support, top=1, colour=colour)
+        self.feed({point.method: step.fit}, self.weights, problem=problem)
+        self.feed(fits, self.stems, self.scores, problem=problem)
+        self.story.value = rw.notice(_explain(result, index))
 
     def downloads(self, state: State, result: Search) -> dict[str, Any]:
         """Return a line for every step."""

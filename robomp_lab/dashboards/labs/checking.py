@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from robomp_lab import widgets as rw
 from robomp_lab.core.checks import choice
 from robomp_lab.dashboards.labs import classifier, omp, robomp
 from robomp_lab.dashboards.labs.attempt import Attempt, Mistake, Unwritten
-from robomp_lab.widgets.base.view import rich
 
 STEPS = omp.STEPS | robomp.STEPS | classifier.STEPS
 
@@ -36,7 +36,7 @@ class Verdict:
         style = f"border-left:4px solid {colour};background:{colour}1f;padding:.6em 1em"
         return (
             f'<div class="robomp-verdict" role="status" style="{style};max-width:48em">'
-            f"<b>{heading}</b> {rich(self.message)}</div>"
+            f"<b>{heading}</b> {rw.rich(self.message)}</div>"
         )
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 import robomp_lab as rl
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.frame.computing import up_to
-from robomp_lab.widgets.base.theme import method_label
 
 MOST_OUTLIERS = 10
 SQUARES = rl.Method("squares", "Least squares", rl.get_method("omp").colour, scale="rms")

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import robomp_lab as rl
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.frame.computing import unwatched, up_to
 from robomp_lab.data.dictionaries import dct
 from robomp_lab.data.noise import Noise
 from robomp_lab.data.photos import load_photo
 from robomp_lab.data.problems import Synthetic, relative_error
-from robomp_lab.widgets.base.theme import method_label
 
 _IRLS_TOL = 1e-3
 _SAMPLES = 128

@@ -4,9 +4,9 @@ from typing import Any
 
 import ipywidgets as ipw
 import numpy as np
-from numpy.typing import ArrayLike
 
 from robomp_lab import widgets as rw
+from robomp_lab.core.labels import columns_of, index_of
 from robomp_lab.dashboards.frame import (
     Call,
     ModelDashboard,
@@ -14,20 +14,12 @@ from robomp_lab.dashboards.frame import (
     Setting,
     Spelled,
     State,
-    questions,
 )
 from robomp_lab.dashboards.playground import model
 from robomp_lab.dashboards.playground.model import Race, own_arrays
 from robomp_lab.data.noise import BitErrors, Gaussian, Missing, Outliers, Stack, Student
 from robomp_lab.data.photos import PHOTOS
 from robomp_lab.data.problems import Synthetic
-from robomp_lab.widgets.base.theme import MUTED, styles
-from robomp_lab.widgets.base.view import row, section, set_visible
-from robomp_lab.widgets.plots.score_table import milliseconds
-from robomp_lab.widgets.plotting.axes import round_limits
-from robomp_lab.widgets.plotting.plot import Plot, Series
-
-prediction, exercises = questions(__file__)
 
 _SOURCES = {"synthetic": "Synthetic", "photo": "Row of a photograph", "own": "Your own D and y"}
 
@@ -89,9 +81,14 @@ class Playground(ModelDashboard):
     )
 
     def __init__(
-        self, D: ArrayLike | None = None, y: ArrayLike | None = None, *, link: str | None = None
+        self, D: Any = None, y: Any = None, *, link: str | None = None, **kwargs: Any
     ) -> None:
         self._own = own_arrays(D, y)
+        self._labels = {"atom_names": columns_of(D), "index": index_of(y)}
+        super().__init__(link=link, **kwargs)
+
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         sources = [(label, key) for key, label in _SOURCES.items() if key != "own" or self._own]
         self.source = ipw.Dropdown(
             description="Source", options=sources, value="own" if self._own else "synthetic"
@@ -104,38 +101,24 @@ class Playground(ModelDashboard):
         self.picker = rw.EstimatorPicker(["omp", "tukey"])
         self.stepper = rw.Stepper()
         self.signal = rw.SignalPlot(height=215)
-        self.errors = Plot("Error by step", "Step", "Relative error", height=215, log_y=True)
+        self.errors = rw.Plot("Error by step", "Step", "Relative error", height=215, log_y=True)
         self.scores = rw.ScoreTable()
         self.stems = rw.StemPlot(height=330)
         self.residuals = rw.ResidualHistogram(height=330)
         self.weights = rw.WeightHistogram(height=330)
-        self.source.observe(self._show_source, "value")
-        self._show_source()
         source = [self.source, self.problem, self.photo, self.row, self.sparsity]
-        super().__init__(
-            {
-                "source": self.source,
-                "problem": self.problem,
-                "seed": Setting(self.problem, "seed"),
-                "photo": self.photo,
-                "row": self.row,
-                "sparsity": Setting(self.sparsity, label="Sparsity of a photograph"),
-                "noise": self.noise,
-                "methods": self.picker,
-                "step": Setting(self.stepper, recompute=False),
-            },
-            sidebar=[
-                section("Noise", self.noise),
-                section("Methods", self.picker),
-                section("Signal", *source),
-            ],
-            main=[
-                row(self.signal, self.errors, self.scores, widths=(1.8, 1, 1)),
-                row(self.stems, self.residuals, self.weights, widths=(1.8, 1, 1)),
-                self.stepper,
-            ],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("Noise", self.noise),
+            rw.section("Methods", self.picker),
+            rw.section("Signal", *source),
+        ]
+        self.main = [
+            rw.row(self.signal, self.errors, self.scores, widths=(1.8, 1, 1)),
+            rw.row(self.stems, self.residuals, self.weights, widths=(1.8, 1, 1)),
+            self.stepper,
+        ]
+        sparsity = Setting(self.sparsity, label="Sparsity of a photograph")
+        return {"seed": Setting(self.problem, "seed"), "sparsity": sparsity}
 
     def call(self, state: State) -> Call:
         """Run the methods on the kind of signal that is chosen."""
@@ -152,17 +135,15 @@ class Playground(ModelDashboard):
         self.stepper.show([f"After step {step + 1} of {longest}" for step in range(longest)])
         at = {method: min(self.stepper.index, len(f) - 1) for method, f in result.fits.items()}
         fits = {method: result.fits[method][step] for method, step in at.items()}
-        self.signal.show(case.y, fits, corrupted=case.corrupted, clean=case.clean)
-        self.stems.show(fits, case.truth)
-        self.residuals.show(fits, case.corrupted)
-        self.weights.show(fits, case.corrupted)
+        plots = self.signal, self.stems, self.residuals, self.weights
+        self.feed(fits, *plots, problem=case, **self._labels if state.source == "own" else {})
         self._show_errors(result, longest, "Median residual" if case.clean is None else "Error")
         if state.source == "photo":
             rows = {
                 method: {
                     "Error": result.errors[method][step],
                     "Atoms": len(fits[method].support),
-                    "Time": milliseconds(result.seconds[method]),
+                    "Time": f"{1000 * result.seconds[method]:.0f} ms",
                 }
                 for method, step in at.items()
             }
@@ -171,7 +152,7 @@ class Playground(ModelDashboard):
         else:
             note = "Error is the distance to the true code: 0 is exact, and 1 is no better than no "
             note = "" if case.truth is None else note + "atoms at all."
-            self.scores.show(fits, case.truth, seconds=result.seconds, note=note)
+            self.feed(fits, self.scores, problem=case, seconds=result.seconds, note=note)
 
     def downloads(self, state: State, result: Race) -> dict[str, bytes]:
         """Return the problem itself, for NumPy."""
@@ -180,22 +161,20 @@ class Playground(ModelDashboard):
         arrays = {name: item for name, item in result.case._asdict().items() if item is not None}
         return {"problem.npz": array_bytes(arrays, ".npz")}
 
-    def _show_source(self, _: Any = None) -> None:
+    def arrange(self) -> None:
+        """Show the controls of the chosen source."""
         source = self.source.value
-        set_visible(self.problem, source == "synthetic")
-        set_visible(self.sparsity, source != "synthetic")
+        rw.set_visible(self.problem, source == "synthetic")
+        rw.set_visible(self.sparsity, source != "synthetic")
         for control in (self.photo, self.row):
-            set_visible(control, source == "photo")
+            rw.set_visible(control, source == "photo")
 
     def _show_errors(self, race: Race, longest: int, name: str) -> None:
-        curves = [
-            Series.of(style, 1 + np.arange(len(errors)), errors, marker=style.marker, size=24)
-            for style, errors in zip(styles(race.errors), race.errors.values(), strict=True)
-        ]
+        paths = {method: (1 + np.arange(len(e)), e) for method, e in race.errors.items()}
+        curves = rw.Series.each(paths, size=24)
         errors = np.concatenate([curve.y for curve in curves]).clip(1e-16)
         # A relative error always shows the same decades, so that its axis seldom moves.
-        low, high = round_limits(np.r_[errors, [0.01, 10] * (name == "Error")], log=True)
-        here = Series([self.stepper.index + 1] * 2, [low, high], colour=MUTED, width=6, opacity=0.3)
-        self.errors.title, self.errors.y_axis.label = f"{name} by step", name
-        limits = (0.5, longest + 0.5)
-        self.errors.draw(here, *curves, legend=(), x_limits=limits, y_limits=(low, high))
+        limits = rw.round_limits([*errors, 0.01, 10] if name == "Error" else errors, log=True)
+        self.errors.title, self.errors.y_label = f"{name} by step", name
+        here = rw.Series.strip(self.stepper.index + 1, width=6)
+        self.errors.draw(here, *curves, legend=(), x_limits=(0.5, longest + 0.5), y_limits=limits)

@@ -1,11 +1,7 @@
 """Lesson 11: clicks on an ECG and on a tune, which a cosine fit mangles and `repair` mends."""
 
-import lazy_loader
+from robomp_lab.dashboards.frame import attach
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    submod_attrs={
-        "figures": ["fit_cosines", "load_ecg", "make_tune"],
-        "view": ["RealRecordings", "exercises", "prediction"],
-    },
+__getattr__, __dir__, __all__ = attach(
+    __name__, figures=["fit_cosines", "load_ecg", "make_tune"], view=["RealRecordings"]
 )

@@ -1,5 +1,7 @@
 """The dashboard of lesson 11."""
 
+import threading
+from collections.abc import Callable
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
@@ -10,20 +12,15 @@ from traitlets import Any as AnyTrait
 from traitlets import HasTraits, validate
 
 from robomp_lab import widgets as rw
-from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State, questions
+from robomp_lab.core.checks import whole
+from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State
 from robomp_lab.dashboards.real_recordings import model
 from robomp_lab.dashboards.real_recordings.model import Mended
 from robomp_lab.dashboards.workbench.model.budget import watched
 from robomp_lab.dashboards.workbench.view.bench import reading_card
-from robomp_lab.dashboards.workbench.view.slot import Reading, Slot, Undecided
+from robomp_lab.dashboards.workbench.view.slot import Reading, Slot, offer_options
 from robomp_lab.data.files import Notice, read_recording
 from robomp_lab.data.files.shared.wording import counted
-from robomp_lab.widgets.base.runner import Progress
-from robomp_lab.widgets.base.view import html, rich, section, set_visible
-from robomp_lab.widgets.controls.redraw import Redraw
-from robomp_lab.widgets.recordings.samples import checked_window
-
-prediction, exercises = questions(__file__)
 
 _SOURCES = {"Heartbeats": "ecg", "Ode to Joy": "tune"}
 _KINDS = {"Clicks": "clicks", "Dropouts": "dropouts", "Smooth bumps": "bumps"}
@@ -42,7 +39,10 @@ class _Zoom(HasTraits):
 
     @validate("window")
     def _check(self, proposal: Any) -> tuple[int, ...]:
-        return () if proposal.value == () else checked_window(proposal.value)
+        ends = tuple(whole("an end", end, -(2**62)) for end in proposal.value)
+        if ends and not (len(ends) == 2 and ends[0] < ends[1]):
+            raise ValueError("it must be a start and a later stop")
+        return ends
 
 
 class RealRecordings(ModelDashboard):
@@ -50,11 +50,6 @@ class RealRecordings(ModelDashboard):
 
     It opens on the cosine fit, so that numba is loaded only when a repair is asked for. A file is
     held in memory, and is not part of a link.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
     """
 
     page = "11-real-recordings"
@@ -99,22 +94,23 @@ class RealRecordings(ModelDashboard):
         ),
     )
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         slider = partial(ipw.IntSlider, continuous_update=False)
         self.source = ipw.Dropdown(description="Example", options=list(_SOURCES.items()))
         self.slot = Slot("Or your own", "Choose or drop WAV, FLAC or a table", self._file_changed)
         self.kind = ipw.Dropdown(description="Kind", options=list(_KINDS.items()))
         self.count = slider(6, min=0, max=40, description="How many")
         self.width = slider(1, min=1, max=16, description="Width")
-        self.redraw = Redraw("Other places")
+        self.redraw = rw.Redraw("Other places")
         self.method = ipw.Dropdown(description="Method", options=list(_METHODS.items()))
         self.atoms = slider(16, min=4, max=48, step=4, description="Cosines")
         self.sensitivity = ipw.FloatSlider(
             1, min=0, max=5, step=0.25, description="Sensitivity", continuous_update=False
         )
         self.plot = rw.RecordingPlot(title="Before and after", height=270, scribble=True)
-        self.player, self.verdict, self.reading = rw.Player(), html(), html()
-        self._zoom, self._drawing = _Zoom(), False
+        self.player, self.verdict, self.reading = rw.Player(), ipw.HTML(), ipw.HTML()
+        self._zoom, self._drawing = _Zoom(), threading.Lock()
         self._shown: Mended | None = None
         self._shown_name = ""  # of its file, which may since have been replaced in the slot
         self._file: Any = None
@@ -122,30 +118,18 @@ class RealRecordings(ModelDashboard):
             ipw.dlink((self.plot, trait), (self.player, trait))
         self.plot.observe(self._zoomed, "window")
         self.source.observe(self._start_afresh, "value")
-        self.method.observe(self._offer_tuning, "value")
-        self._offer_tuning()
-        super().__init__(
-            {
-                "source": self.source,
-                "kind": Setting(self.kind, label="Kind of damage"),
-                "count": self.count,
-                "width": self.width,
-                "seed": Setting(self.redraw, label="Other places"),
-                "method": self.method,
-                "atoms": self.atoms,
-                "sensitivity": self.sensitivity,
-                "clicks": Setting(self.plot, "clicks"),
-                "zoom": Setting(self._zoom, "window", recompute=False),
-            },
-            sidebar=[
-                section("The recording", self.source, self.slot.view),
-                section("Added damage", self.kind, self.count, self.width, self.redraw),
-                section("The mending", self.method, self.atoms, self.sensitivity),
-            ],
-            main=[self.plot, self.verdict, self.player, self.reading],
-            link=link,
-        )
-        self.runner.observe(self._offer_option, "error")
+        offer_options(self.runner, {})
+        self.sidebar = [
+            rw.section("The recording", self.source, self.slot.view),
+            rw.section("Added damage", self.kind, self.count, self.width, self.redraw),
+            rw.section("The mending", self.method, self.atoms, self.sensitivity),
+        ]
+        self.main = [self.plot, self.verdict, self.player, self.reading]
+        return {
+            "kind": Setting(self.kind, label="Kind of damage"),
+            "clicks": Setting(self.plot, "clicks"),
+            "zoom": Setting(self._zoom, "window", recompute=False),
+        }
 
     def call(self, state: State) -> Call:
         """Return the model's call, on the user's file if there is one."""
@@ -153,19 +137,16 @@ class RealRecordings(ModelDashboard):
             return super().call(state)
         return Call(model.run, state, recording=Reading(self.slot, chosen, read_recording))
 
-    def compute(self, state: State, progress: Progress) -> Mended:
+    def compute(self, state: State, progress: Callable) -> Mended:
         """Mend the recording, within the workbench's limit of time."""
         return self.call(state)(progress=watched(_TITLES[state.method], progress))
 
     def show(self, state: State, result: Mended) -> None:
         """Draw the recording before and after, and offer both to the ear."""
-        self._drawing = True
-        try:
+        with self._drawing:
             if result is not self._shown:
                 self._draw(state, result)
             self._shown, self.plot.window = result, state.zoom or (0, len(result.before))
-        finally:
-            self._drawing = False
 
     def load_preset(self, name: str) -> None:
         """Take the settings of a preset, and its recording in place of the user's own."""
@@ -205,10 +186,10 @@ class RealRecordings(ModelDashboard):
     def _draw(self, state: State, result: Mended) -> None:
         own, (length, channels) = result.recording, result.before.shape
         names = own.names[:channels] if own else None
-        self.plot.show(result.before, result.after, result.runs, result.rate, names=names)
-        self.player.show({"Before": result.before, "After": result.after}, result.rate)
-        set_visible(self.player, bool(own or result.rate))
-        self.verdict.value, self.reading.value = rich(_verdict(state.method, result)), ""
+        versions = {"Before": result.before, "After": result.after}
+        self.feed(versions, self.plot, self.player, runs=result.runs, rate=result.rate, names=names)
+        rw.set_visible(self.player, bool(own or result.rate))
+        self.verdict.value, self.reading.value = rw.rich(_verdict(state.method, result)), ""
         if own is not None:
             self._shown_name = self._file.name
             self.slot.offer(own.notices)
@@ -217,7 +198,7 @@ class RealRecordings(ModelDashboard):
             self.reading.value = reading_card({"Recording": (self.slot.chosen, told)}, notices)
 
     def _zoomed(self, change: Any) -> None:
-        if self._shown is not None and not self._drawing:
+        if self._shown is not None and not self._drawing.locked():
             self._zoom.window = () if change.new == (0, len(self._shown.before)) else change.new
 
     def _start_afresh(self, _: Any) -> None:
@@ -238,13 +219,10 @@ class RealRecordings(ModelDashboard):
         if vars(self.state) | {"zoom": ()} == vars(state) | {"zoom": ()}:  # or it has run already
             self.run()
 
-    def _offer_tuning(self, _: Any = None) -> None:
-        set_visible(self.atoms, self.method.value == "cosines")
-        set_visible(self.sensitivity, self.method.value == "repair")
-
-    def _offer_option(self, _: Any) -> None:
-        if isinstance(error := self.runner.exception, Undecided):
-            self.slot.offer([error.doubt])
+    def arrange(self) -> None:
+        """Show the chosen method's slider."""
+        rw.set_visible(self.atoms, self.method.value == "cosines")
+        rw.set_visible(self.sensitivity, self.method.value == "repair")
 
 
 def _verdict(method: str, result: Mended) -> str:

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import robomp_lab as rl
+from robomp_lab.core.naming import method_label
 from robomp_lab.core.warmup import responsive_encode
 from robomp_lab.dashboards.frame.computing import Call, Spelled, unwatched
 from robomp_lab.data.corruptions import corrupt_each
 from robomp_lab.data.datasets import ImageSet, load_digits, load_yale_b, simulated_faces
 from robomp_lab.data.painting import paint
 from robomp_lab.estimators import Explanation, SparseRepresentationClassifier
-from robomp_lab.widgets.base.theme import method_label
 
 #: The environment variable in which a host names its copy of Extended Yale B.
 YALE_B = "ROBOMP_YALE_B"

@@ -1,6 +1,7 @@
 """The dashboard of lesson 8."""
 
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as ipw
@@ -8,21 +9,10 @@ import numpy as np
 
 import robomp_lab as rl
 from robomp_lab import widgets as rw
-from robomp_lab.dashboards.frame import (
-    Call,
-    Dashboard,
-    ModelDashboard,
-    Preset,
-    Setting,
-    State,
-    questions,
-)
+from robomp_lab.core.naming import method_label
+from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State
 from robomp_lab.dashboards.recognition import model
 from robomp_lab.dashboards.recognition.model import Verdicts, galleries
-from robomp_lab.widgets.base.theme import method_label
-from robomp_lab.widgets.base.view import View, asset, column, html, row, section, set_visible
-
-prediction, exercises = questions(__file__)
 
 SCARF = (".",) * 19 + ("w",) * 6
 HOOD = ("k",) * 14 + (".",) * 11
@@ -43,11 +33,6 @@ class Recognition(ModelDashboard):
 
     Extended Yale B is offered too when the environment variable ``ROBOMP_YALE_B`` names its zip
     archive or folder.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
     """
 
     page = "08-recognition"
@@ -89,9 +74,10 @@ class Recognition(ModelDashboard):
             layer=(),
         ),
     )
-    css = Dashboard.css + asset(__file__, "style.css")
+    css = Path(__file__).with_name("style.css")
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         self._galleries = galleries()
         options = [(gallery.label, name) for name, gallery in self._galleries.items()]
         self.gallery = ipw.Dropdown(description="Images", options=options)
@@ -112,39 +98,28 @@ class Recognition(ModelDashboard):
             options=[("The chosen class", "chosen"), ("The true class", "true")],
         )
         self.everyone = ipw.Checkbox(description="Try this paint on every class", indent=False)
-        self.brush = rw.OcclusionBrush(np.zeros((25, 25), np.uint8), SCARF)
-        self.brush.paint = "white"
+        self.brush = rw.OcclusionBrush(np.zeros((25, 25), np.uint8), SCARF, paint="white")
         self.cards = (_Card(), _Card())
-        evidence = column(*self.cards)
+        evidence = rw.column(*self.cards)
         self.brush.layout.flex = "1 1 220px"
         evidence.layout.flex = "7 1 280px"
         self.gallery.observe(self._list_classes, "value")
-        super().__init__(
-            {
-                "images": self.gallery,
-                "subject": Setting(self.subject, label="Person or digit"),
-                "picture": self.picture,
-                "rate": Setting(self.rate, label="Static (random pixels)"),
-                "seed": self.seed,
-                "methods": self.picker,
-                "sparsity": self.sparsity,
-                "scheme": self.scheme,
-                "everyone": self.everyone,
-                "fit": Setting(self.fit_of, recompute=False),
-                "layer": Setting(self.brush, label="The brush"),
-                "paint": Setting(self.brush, "paint", recompute=False),
-                "radius": Setting(self.brush, "radius", recompute=False),
-            },
-            sidebar=[
-                section(
-                    "Test picture", self.gallery, self.subject, self.picture, self.rate, self.seed
-                ),
-                section("Classifiers", self.picker, self.sparsity, self.scheme),
-                section("Look closer", self.fit_of, self.everyone),
-            ],
-            main=[row(self.brush, evidence)],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section(
+                "Test picture", self.gallery, self.subject, self.picture, self.rate, self.seed
+            ),
+            rw.section("Classifiers", self.picker, self.sparsity, self.scheme),
+            rw.section("Look closer", self.fit_of, self.everyone),
+        ]
+        self.main = [rw.row(self.brush, evidence)]
+        return {
+            "images": Setting(self.gallery),
+            "subject": Setting(self.subject, label="Person or digit"),
+            "rate": Setting(self.rate, label="Static (random pixels)"),
+            "fit": Setting(self.fit_of, recompute=False),
+            "layer": Setting(self.brush, label="The brush"),
+            **{name: Setting(self.brush, name, recompute=False) for name in ("paint", "radius")},
+        }
 
     def call(self, state: State) -> Call:
         """Train on the chosen set of images, and test on its other pictures."""
@@ -157,8 +132,8 @@ class Recognition(ModelDashboard):
         self.brush.show(result.bare)
         noun = self._galleries[state.images].noun.lower()
         for card, method in zip(self.cards, result.explanations, strict=False):
-            card.show(method, result, noun, state.fit == "true")
-        set_visible(self.cards[1], len(result.explanations) > 1)
+            self.feed(result, card, method=method, noun=noun, true_class=state.fit == "true")
+        rw.set_visible(self.cards[1], len(result.explanations) > 1)
 
     def downloads(self, state: State, result: Verdicts) -> dict[str, Any]:
         """Return every pixel, with each method's reconstruction of it and weight for it."""
@@ -175,16 +150,16 @@ class Recognition(ModelDashboard):
         self.subject.min, self.subject.max = gallery.classes
 
 
-class _Card(View):
+class _Card(rw.Display):
     """One method's verdict, with the reconstruction, weights and class residuals behind it."""
 
     def __init__(self) -> None:
-        self.verdict = html("", "robomp-verdict")
+        self.verdict = ipw.HTML().add_class("robomp-verdict")
         self.panels = rw.ImagePanels(peak=255, height=185)
         self.bars = rw.ClassResidualBars(height=215)
-        super().__init__([self.verdict, row(self.panels, self.bars, widths=(1.15, 1))])
+        super().__init__([self.verdict, rw.row(self.panels, self.bars, widths=(1.15, 1))])
 
-    def show(self, method: rl.Method, result: Verdicts, noun: str, true_class: bool) -> None:
+    def show(self, result: Verdicts, method: rl.Method, noun: str, true_class: bool) -> None:
         why, shape = result.explanations[method], result.bare.shape
         label = result.truth if true_class else why.label
         place = np.abs(why.classes - label).argmin()

@@ -1,5 +1,6 @@
 """The dashboard of the comparison with the papers."""
 
+from collections.abc import Callable
 from html import escape
 from typing import Any
 
@@ -7,29 +8,21 @@ import ipywidgets as ipw
 import numpy as np
 import pandas as pd
 
-from robomp_lab.dashboards.frame import Dashboard, ModelDashboard, Preset, Setting, State
+from robomp_lab import widgets as rw
+from robomp_lab.dashboards.frame import ModelDashboard, Preset, Setting, State
 from robomp_lab.dashboards.reproduction import model
 from robomp_lab.dashboards.reproduction.model import is_live
 from robomp_lab.experiments.papers import entries, report
 from robomp_lab.experiments.papers.outcome import Outcome, stored
 from robomp_lab.experiments.papers.verdicts import base_name
-from robomp_lab.widgets.base.runner import Progress
-from robomp_lab.widgets.base.view import html, section, set_visible
-from robomp_lab.widgets.sweeps.sweep_curves import SweepCurves
 
 
 class Reproduction(ModelDashboard):
-    """Each table and figure of the papers beside our results, stored or rerun on the spot.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
-    """
+    """Each table and figure of the papers beside our results, stored or rerun on the spot."""
 
     page = "reproduction"
     model = model
-    css = Dashboard.css + report.STYLE
+    css = report.STYLE
     presets = (
         Preset(
             "A table that reproduces",
@@ -59,7 +52,8 @@ class Reproduction(ModelDashboard):
         ),
     )
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         options = [(outcome.entry.source, name) for name, outcome in stored().items()]
         self.entry = ipw.Select(options=options, rows=10, description="Source")
         self.live = ipw.Checkbox(False, description="Rerun live", indent=False)
@@ -67,37 +61,24 @@ class Reproduction(ModelDashboard):
         self.seed = ipw.BoundedIntText(0, min=0, max=9999, description="Seed")
         self.chart = ipw.Dropdown(description="Chart")
         self.highlight = ipw.Dropdown(description="Highlight")
-        self._hint, self._heading, self._details = html(), html(), html()
-        self.plot = SweepCurves()
+        self._hint, self._heading, self._details = ipw.HTML(), ipw.HTML(), ipw.HTML()
+        self.plot = rw.SweepCurves()
         self.entry.observe(self._offer_views, "value")
-        for control in (self.entry, self.live):
-            control.observe(self._offer_rerun, "value")
         self._offer_views()
-        self._offer_rerun()
         overview = report.overview(stored(), {}, links=False)
-        super().__init__(
-            {
-                "entry": self.entry,
-                "live": self.live,
-                "runs": self.runs,
-                "seed": self.seed,
-                "chart": Setting(self.chart, recompute=False),
-                "highlight": Setting(self.highlight, recompute=False),
-            },
-            sidebar=[
-                section("Table or figure", self.entry, self.chart, self.highlight),
-                section("Results", self.live, self.runs, self.seed, self._hint),
-            ],
-            main=[
-                self._heading,
-                self.plot,
-                self._details,
-                html(f"<details><summary>Every stored verdict</summary>{overview}</details>"),
-            ],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("Table or figure", self.entry, self.chart, self.highlight),
+            rw.section("Results", self.live, self.runs, self.seed, self._hint),
+        ]
+        self.main = [
+            self._heading,
+            self.plot,
+            self._details,
+            ipw.HTML(f"<details><summary>Every stored verdict</summary>{overview}</details>"),
+        ]
+        return {n: Setting(getattr(self, n), recompute=False) for n in ("chart", "highlight")}
 
-    def compute(self, state: State, progress: Progress) -> Outcome:
+    def compute(self, state: State, progress: Callable) -> Outcome:
         """Return the stored results, or rerun the entry and preview it as it fills in."""
         if is_live(state.entry, state.live):
             return model.follow(state.entry, state.runs, state.seed, progress)
@@ -114,8 +95,9 @@ class Reproduction(ModelDashboard):
         self._details.value = report.details(result)
         charts = list(result.charts.items())
         self.plot.title, rows = charts[min(state.chart, len(charts) - 1)]
-        self.plot.show(
+        self.feed(
             rows,
+            self.plot,
             x="x",
             metric=rows["metric"].iloc[0],
             log=entry.log,
@@ -139,15 +121,16 @@ class Reproduction(ModelDashboard):
         methods = ["All", *dict.fromkeys(labels)]
         for control, options in ((self.chart, charts), (self.highlight, methods)):
             control.options, control.index = options, 0
-        set_visible(self.chart, len(outcome.charts) > 1)
+        rw.set_visible(self.chart, len(outcome.charts) > 1)
         if "live" not in self.hidden:
             self.live.value = False  # browsing the list must not start minutes of work
 
-    def _offer_rerun(self, _: Any = None) -> None:
+    def arrange(self) -> None:
+        """Offer a rerun where there can be one."""
         entry = entries()[self.entry.value]
-        set_visible(self.live, not entry.needs)
+        rw.set_visible(self.live, not entry.needs)
         for control in (self.runs, self.seed):
-            set_visible(control, self.live.value and not entry.needs)
+            rw.set_visible(control, self.live.value and not entry.needs)
         data = f" --{entry.needs} PATH" if entry.needs else ""
         words = "This needs a data set, so rerun it" if entry.needs else "Or rerun it"
         self._hint.value = (

@@ -1,7 +1,5 @@
 """Lesson 1: OMP pick by pick, with a student who may overrule any pick."""
 
-import lazy_loader
+from robomp_lab.dashboards.frame import attach
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__, submod_attrs={"view": ["SparseCodes", "exercises", "prediction"]}
-)
+__getattr__, __dir__, __all__ = attach(__name__, view=["SparseCodes"])

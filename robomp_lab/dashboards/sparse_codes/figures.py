@@ -5,16 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robomp_lab.widgets.base.theme import ACCENT, INK, MUTED
-from robomp_lab.widgets.composing.feeding import Show
-from robomp_lab.widgets.plotting.plot import Note, Plot, Series
+from robomp_lab import widgets as rw
 
 __all__ = ["plane", "product", "projection"]
 
 _RESIDUAL = "#e0457b"
 
 
-def product(D: np.ndarray, x: ArrayLike, names: Sequence[str]) -> Show:
+def product(D: np.ndarray, x: ArrayLike, names: Sequence[str]) -> rw.Show:
     """Draw ``y = D x`` on a `Plot`, with the signal and each atom as an upright wave.
 
     Parameters
@@ -27,24 +25,26 @@ def product(D: np.ndarray, x: ArrayLike, names: Sequence[str]) -> Show:
     x, (m, n) = np.asarray(x, dtype=float), D.shape
     down, y = np.linspace(0.98, 0.02, m), D @ x
     at_y, at_x = -3.0, n + 1.2
-    waves = [Series(at_y + 1.1 * y / (np.abs(y).max() or 1), down, colour=INK, width=1.6)]
-    notes = [Note(-1.75, 0.5, "="), Note(n - 0.3, 0.5, "×")]
+    waves = [rw.Series(at_y + 1.1 * y / (np.abs(y).max() or 1), down, colour="ink", width=1.6)]
+    notes = [rw.Note(-1.75, 0.5, "="), rw.Note(n - 0.3, 0.5, "×")]
     for j, atom in enumerate(0.36 * D.T / np.abs(D).max()):
-        colour, width = (ACCENT, 2.2) if x[j] else (MUTED, 1.0)
-        waves.append(Series(j + atom, down, colour=colour, width=width))
-        notes.append(Note(at_x - 0.65, 1 - (j + 0.5) / n, f"{x[j]:g}", INK if x[j] else MUTED))
+        colour, width = ("accent", 2.2) if x[j] else ("muted", 1.0)
+        waves.append(rw.Series(j + atom, down, colour=colour, width=width))
+        notes.append(
+            rw.Note(at_x - 0.65, 1 - (j + 0.5) / n, f"{x[j]:g}", "ink" if x[j] else "muted")
+        )
     rows = 1 - np.flatnonzero(x) / n
     cells = [
-        Series.band([at_x - 0.7, at_x + 0.7], top - 1 / n, top, colour=ACCENT, fill=0.3)
+        rw.Series.band([at_x - 0.7, at_x + 0.7], top - 1 / n, top, colour="accent", fill=0.3)
         for top in rows
     ]
     boxes = [
-        Series([low, high, high, low, low], [0, 0, 1, 1, 0], colour=MUTED, width=1)
+        rw.Series([low, high, high, low, low], [0, 0, 1, 1, 0], colour="muted", width=1)
         for low, high in ((at_y - 1.2, at_y + 1.2), (-0.6, n - 0.4), (at_x - 0.7, at_x + 0.7))
     ]
     for middle, letter in ((at_y, "y"), ((n - 1) / 2, "D"), (at_x, "x")):
-        notes.append(Note(middle - 0.3, 1.05, letter))
-    return Show(
+        notes.append(rw.Note(middle - 0.3, 1.05, letter))
+    return rw.Show(
         *cells,
         *boxes,
         *waves,
@@ -56,17 +56,17 @@ def product(D: np.ndarray, x: ArrayLike, names: Sequence[str]) -> Show:
     )
 
 
-def plane() -> Plot:
+def plane() -> rw.Plot:
     """Return a square `Plot` for `projection`, on which a right angle looks like one."""
     side, limits = 250, (-0.5, 3.5)
-    plot = Plot("", "Sample 0", "Sample 1", height=side + 44, x_limits=limits, y_limits=limits)
+    plot = rw.Plot("", "Sample 0", "Sample 1", height=side + 44, x_limits=limits, y_limits=limits)
     # A plot's margins take 68 pixels of its width and 44 of its height.
     width = f"calc({side + 44}px * var(--robomp-zoom, 1) + 24px)"
     plot.layout.flex = f"0 0 {width}"
     return plot
 
 
-def projection(y: np.ndarray, atom: np.ndarray, amount: float) -> list[Series]:
+def projection(y: np.ndarray, atom: np.ndarray, amount: float) -> list[rw.Series]:
     """Draw a signal, some `amount` of an atom, and the residual between them.
 
     Parameters
@@ -77,20 +77,20 @@ def projection(y: np.ndarray, atom: np.ndarray, amount: float) -> list[Series]:
     """
     tip = amount * atom
     drawn = [
-        Series(*np.outer(atom, [-1, 6]), colour=MUTED, width=1, dash="dotted"),
-        _arrow(np.zeros(2), y, "signal", INK),
-        _arrow(np.zeros(2), tip, "amount × atom", ACCENT),
+        rw.Series(*np.outer(atom, [-1, 6]), colour="muted", width=1, dash="dotted"),
+        _arrow(np.zeros(2), y, "signal", "ink"),
+        _arrow(np.zeros(2), tip, "amount × atom", "accent"),
         _arrow(tip, y, "residual", _RESIDUAL),
     ]
     if np.isclose(atom @ y, amount) and (length := np.linalg.norm(y - tip)):
         up, back = 0.25 * (y - tip) / length, -0.25 * atom
         corner = tip + np.array([up, up + back, back])
-        drawn.append(Series(*corner.T, colour=INK, width=1.2))
+        drawn.append(rw.Series(*corner.T, colour="ink", width=1.2))
     return drawn
 
 
-def _arrow(start: np.ndarray, end: np.ndarray, label: str, colour: str) -> Series:
+def _arrow(start: np.ndarray, end: np.ndarray, label: str, colour: str) -> rw.Series:
     tail, head = complex(*start), complex(*end)
     barb = 0.16 * (tail - head) / (abs(tail - head) or 1)
     path = np.array([tail, head, head + barb * np.exp(0.4j), head + barb * np.exp(-0.4j), head])
-    return Series(path.real, path.imag, label, colour=colour, width=2.5)
+    return rw.Series(path.real, path.imag, label, colour=colour, width=2.5)

@@ -1,39 +1,39 @@
 """A sparse code written out as a sum of small pictures of its atoms."""
 
 from html import escape
+from pathlib import Path
 
+import ipywidgets as ipw
 import numpy as np
 
-from robomp_lab.widgets.base.theme import MUTED
-from robomp_lab.widgets.base.view import View, asset, html
-from robomp_lab.widgets.plots.comparison import Fits, compared
+from robomp_lab import widgets as rw
 
 
-class AtomSums(View):
+class AtomSums(rw.Display):
     """For each fit a line, ``signal = 1.5 x atom + ... + residual``, with `slots` for atoms."""
 
-    css = asset(__file__, "plots.css")
+    css = Path(__file__).with_name("plots.css")
 
     def __init__(self, slots: int) -> None:
-        self._slots, self._lines = slots, html()
+        self._slots, self._lines = slots, ipw.HTML()
         super().__init__([self._lines], classes=["robomp-sums"])
 
-    def show(self, D: np.ndarray, y: np.ndarray, fits: Fits) -> None:
+    def show(self, D: np.ndarray, y: np.ndarray, fits: dict) -> None:
         """Write out fits of `y`. The residual is drawn to the signal's scale."""
         lines = []
-        for style, fit in compared(fits):
+        for style, fit in zip(rw.styles(fits), fits.values(), strict=True):
             terms = [
                 _term(D[:, j], D[:, j], f"<b>{_short(fit.coef[j])}</b> × #{j}", style.colour)
                 for j in fit.support
             ]
-            terms.append(_term(fit.residual, y, "residual", MUTED))
+            terms.append(_term(fit.residual, y, "residual", "gray"))
             vacant = (
                 '<span class="robomp-vacant"></span><div class="robomp-term robomp-vacant"></div>'
             )
             lines.append(
                 f'<div class="robomp-sum"><b style="text-decoration-color:{style.colour}">'
                 f"{escape(style.label)}</b>"
-                f"{_term(y, y, 'signal', MUTED)}<span>=</span>{'<span>+</span>'.join(terms)}"
+                f"{_term(y, y, 'signal', 'gray')}<span>=</span>{'<span>+</span>'.join(terms)}"
                 f"{vacant * (self._slots - len(fit.support))}</div>"
             )
         self._lines.value = "".join(lines)

@@ -11,25 +11,18 @@ import robomp_lab as rl
 from robomp_lab import widgets as rw
 from robomp_lab.core.checks import whole
 from robomp_lab.core.selection import correlations
-from robomp_lab.dashboards.frame import ModelDashboard, Preset, Setting, State, questions
+from robomp_lab.dashboards.frame import ModelDashboard, Preset, Setting, State
 from robomp_lab.dashboards.sparse_codes import model
 from robomp_lab.dashboards.sparse_codes.model import Game
 from robomp_lab.dashboards.sparse_codes.plots import AtomSums
-from robomp_lab.widgets.base.theme import ACCENT, INK, MUTED, styles
-from robomp_lab.widgets.base.view import View, button, html, line, notice, row, section
-from robomp_lab.widgets.controls.redraw import Redraw
-from robomp_lab.widgets.plotting.axes import round_limits
-from robomp_lab.widgets.plotting.plot import Plot, Series
-
-prediction, exercises = questions(__file__)
 
 _ATOMS = {"Waves and clicks": "waves", "Overlapping bumps": "bumps", "Random": "random"}
 _N_ATOMS, _MOST_PICKS = 96, 8
 _EXACT = 1e-9
 
 
-class _Picks(View):
-    """Holds the atoms that the student has decided on, under a verdict on them."""
+class _Picks(ipw.HTML):
+    """Holds the atoms that the student has decided on, and shows a verdict on them."""
 
     atoms = AnyTrait(())
 
@@ -44,13 +37,7 @@ class _Picks(View):
 
 
 class SparseCodes(ModelDashboard):
-    """Build a signal atom by atom, taking the greedy pick or your own, beside OMP.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
-    """
+    """Build a signal atom by atom, taking the greedy pick or your own, beside OMP."""
 
     page = "01-sparse-codes"
     model = model
@@ -92,60 +79,50 @@ class SparseCodes(ModelDashboard):
         ),
     )
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         self.atoms = ipw.Dropdown(description="Atoms", options=list(_ATOMS.items()))
         self.sparsity = ipw.IntSlider(4, min=1, max=6, description="True atoms")
         self.noise = ipw.FloatSlider(0, min=0, max=0.3, step=0.01, description="Noise")
-        self.redraw = Redraw("Another signal", 4)
+        self.redraw = rw.Redraw("Another signal", 4)
         self.reveal = ipw.Checkbox(True, description="Mark the true atoms", indent=False)
-        self.verdict = html()
-        self.picks = _Picks([self.verdict])
+        self.verdict = self.picks = _Picks()
         self.stepper = rw.Stepper(value=1)
-        self.signal = Plot("Signal", "Sample", "Value", height=200)
-        self.residual = Plot("What is left", "Sample", "Value", height=200)
+        self.signal = rw.Plot("Signal", "Sample", "Value", height=200)
+        self.residual = rw.Plot("What is left", "Sample", "Value", height=200)
         self.correlations = rw.CorrelationPlot(height=215)
-        self.progress = Plot("The race", "Picks", "Residual, % of signal", height=215)
+        self.progress = rw.Plot("The race", "Picks", "Residual, % of signal", height=215)
         self.sums = AtomSums(_MOST_PICKS)
         self.correlations.observe(self._clicked, "value")
         self.correlations.observe(self._pointed, "pointed")
         for control in (self.atoms, self.sparsity, self.redraw):
             control.observe(self._forget, "value")
-        moves = line(
-            button("Greedy pick", self.stepper.next),
-            button("Undo", self.undo),
-            button("Start again", self.restart),
+        moves = rw.line(
+            rw.button("Greedy pick", self.stepper.next),
+            rw.button("Undo", self.undo),
+            rw.button("Start again", self.restart),
             wrap=True,
         )
-        super().__init__(
-            {
-                "atoms": self.atoms,
-                "sparsity": self.sparsity,
-                "noise": self.noise,
-                "seed": Setting(self.redraw, label="Another signal"),
-                "picks": Setting(self.picks, "atoms"),
-                "step": Setting(self.stepper, recompute=False),
-                "reveal": Setting(self.reveal, recompute=False),
-            },
-            sidebar=[
-                section("Signal", self.atoms, self.sparsity, self.noise, self.reveal, self.redraw),
-                section("Your turn", moves, self.picks),
-            ],
-            main=[
-                row(self.signal, self.residual, widths=(1, 1)),
-                row(self.correlations, self.progress, widths=(2.4, 1)),
-                self.stepper,
-                self.sums,
-            ],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("Signal", self.atoms, self.sparsity, self.noise, self.reveal, self.redraw),
+            rw.section("Your turn", moves, self.picks),
+        ]
+        self.main = [
+            rw.row(self.signal, self.residual, widths=(1, 1)),
+            rw.row(self.correlations, self.progress, widths=(2.4, 1)),
+            self.stepper,
+            self.sums,
+        ]
+        reveal = Setting(self.reveal, recompute=False)
+        return {"picks": Setting(self.picks, "atoms"), "reveal": reveal}
 
     def pick(self, atom: int) -> None:
         """Take `atom` next, as a click on its stem does, in place of any later picks."""
         taken = self._taken()
         if atom in taken:
-            self.verdict.value = notice(f"Atom {atom} is in use already. Choose another.")
+            self.verdict.value = rw.notice(f"Atom {atom} is in use already. Choose another.")
         elif len(taken) == _MOST_PICKS:
-            self.verdict.value = notice(f"{_MOST_PICKS} picks are the most. Undo one first.")
+            self.verdict.value = rw.notice(f"{_MOST_PICKS} picks are the most. Undo one first.")
         else:
             self.set(picks=(*taken, atom), step=len(taken) + 1)
 
@@ -164,21 +141,17 @@ class SparseCodes(ModelDashboard):
         yours, greedy = result.after(self.stepper.index)
         t, y = np.arange(len(result.y)), result.y
         self.signal.draw(
-            Series(t, y, "signal", colour=MUTED, width=5, opacity=0.55),
-            Series(t, y - yours.residual, "your fit", colour=ACCENT),
+            rw.Series(t, y, "signal", colour="muted", width=5, opacity=0.55),
+            rw.Series(t, y - yours.residual, "your fit", colour="accent"),
             y_limits=_span(y),
         )
         scores = correlations(result.D, yours.residual) * (result.left(yours) > _EXACT)
         self.correlations.title = "Click your next atom" if scores.any() else "Nothing is left"
-        self.correlations.show(
-            scores,
-            result.truth if state.reveal else None,
-            support=yours.support,
-            top=1.08 * correlations(result.D, y).max(),
-        )
+        truth, top = result.truth if state.reveal else None, 1.08 * correlations(result.D, y).max()
+        self.feed(scores, self.correlations, truth=truth, support=yours.support, top=top)
         self._show_residual(result)
         self._show_progress(result)
-        self.sums.show(result.D, y, {"You": yours, "omp": greedy})
+        self.feed({"You": yours, "omp": greedy}, self.sums, problem=result)
         self.verdict.value = _verdict(result, yours, greedy)
 
     def _taken(self) -> list[int]:
@@ -204,20 +177,18 @@ class SparseCodes(ModelDashboard):
         r, pointed = game.after(self.stepper.index)[0].residual, self.correlations.pointed
         t = np.arange(len(r))
         shares = [
-            Series(t, game.D[:, j] * (game.D[:, j] @ r), f"atom {j}", colour=INK, dash="dashed")
+            rw.Series(
+                t, game.D[:, j] * (game.D[:, j] @ r), f"atom {j}", colour="ink", dash="dashed"
+            )
             for j in (self.correlations.picked if pointed is None else [pointed])
         ]
-        left = Series(t, r, "residual", colour=ACCENT, width=5, opacity=0.45)
+        left = rw.Series(t, r, "residual", colour="accent", width=5, opacity=0.45)
         self.residual.draw(left, *shares, y_limits=_span(game.y))
 
     def _show_progress(self, game: Game) -> None:
-        paths = (game.yours[: self.stepper.index + 1], game.greedy)
-        curves = [
-            Series.of(
-                look, range(len(fits)), [100 * game.left(f) for f in fits], marker=look.marker
-            )
-            for look, fits in zip(styles(["You", "omp"]), paths, strict=True)
-        ]
+        paths = {"You": game.yours[: self.stepper.index + 1], "omp": game.greedy}
+        left = {who: (range(len(p)), [100 * game.left(f) for f in p]) for who, p in paths.items()}
+        curves = rw.Series.each(left)
         self.progress.draw(
             *curves[::-1], legend=curves, x_limits=(-0.3, _MOST_PICKS + 0.3), y_limits=(0, 104)
         )
@@ -225,7 +196,7 @@ class SparseCodes(ModelDashboard):
 
 def _span(y: np.ndarray) -> tuple[float, float]:
     """Return limits for the signal and its residuals alike, so that shrinking shows."""
-    return round_limits(np.r_[1.05 * y, -0.4 * np.abs(y).max(), 0.9])
+    return rw.round_limits(np.r_[1.05 * y, -0.4 * np.abs(y).max(), 0.9])
 
 
 def _caption(game: Game, fit: rl.Fit, reveal: bool) -> str:
@@ -237,14 +208,20 @@ def _caption(game: Game, fit: rl.Fit, reveal: bool) -> str:
 def _verdict(game: Game, yours: rl.Fit, greedy: rl.Fit) -> str:
     mine, par, count = game.left(yours), game.left(greedy), len(yours.support)
     if not count:
-        return notice("Point at a stem to see its atom, and click to take it.")
+        return rw.notice("Point at a stem to see its atom, and click to take it.")
     picks = f"{count} pick{'s' * (count > 1)}"
     if mine < _EXACT:
         needed = len(game.greedy) - 1
         if game.left(game.greedy[-1]) >= _EXACT:
-            return notice(f"Exact after {picks}. OMP is not, even after {needed}. You win.", "good")
-        return notice(f"Exact after {picks}. OMP needs {needed}.", "good")
+            return rw.notice(
+                f"Exact after {picks}. OMP is not, even after {needed}. You win.", "good"
+            )
+        return rw.notice(f"Exact after {picks}. OMP needs {needed}.", "good")
     if set(yours.support) == set(greedy.support):
-        return notice(f"Level with OMP: {mine:.0%} is left after {picks}. Click any stem to go on.")
+        return rw.notice(
+            f"Level with OMP: {mine:.0%} is left after {picks}. Click any stem to go on."
+        )
     score = f"{mine:.1%} is left after {picks}, against {par:.1%}."
-    return notice(f"Ahead of OMP: {score}", "good") if mine < par else notice(f"Behind: {score}")
+    return (
+        rw.notice(f"Ahead of OMP: {score}", "good") if mine < par else rw.notice(f"Behind: {score}")
+    )

@@ -1,8 +1,5 @@
 """Lesson 4: live sweeps and phase diagrams, in which every cell leads back to its trials."""
 
-import lazy_loader
+from robomp_lab.dashboards.frame import attach
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    submod_attrs={"figures": ["dusty_photo"], "view": ["WhichMethod", "exercises", "prediction"]},
-)
+__getattr__, __dir__, __all__ = attach(__name__, figures=["dusty_photo"], view=["WhichMethod"])

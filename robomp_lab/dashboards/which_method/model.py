@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import robomp_lab as rl
+from robomp_lab.core.naming import method_label
 from robomp_lab.core.warmup import responsive_solve
 from robomp_lab.dashboards.frame.computing import State
 from robomp_lab.data import noise
 from robomp_lab.data.problems import Problem, Synthetic
 from robomp_lab.experiments import Contender, Results, Sweep
 from robomp_lab.experiments.experiment import Case, Scores
-from robomp_lab.widgets.base.theme import method_label
 
 #: A trial counts as recovered when its relative error is at most this.
 TOLERANCE = 0.1

@@ -1,7 +1,10 @@
 """The dashboard of lesson 4."""
 
+import threading
+from collections.abc import Callable
 from dataclasses import replace
 from html import escape
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import ipywidgets as ipw
@@ -10,31 +13,13 @@ import pandas as pd
 
 import robomp_lab as rl
 from robomp_lab import widgets as rw
-from robomp_lab.dashboards.frame import (
-    Call,
-    Dashboard,
-    ModelDashboard,
-    Preset,
-    Setting,
-    State,
-    questions,
-)
+from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, State
 from robomp_lab.dashboards.frame.settings import write_link
 from robomp_lab.dashboards.which_method import model
 from robomp_lab.experiments import Results, Sweep, run
 from robomp_lab.experiments.experiment import Case, trial_seed
+from robomp_lab.experiments.following import follow, full_table
 from robomp_lab.experiments.plots import LOG_FLOOR
-from robomp_lab.widgets.base.runner import Progress
-from robomp_lab.widgets.base.theme import MUTED, changed_tuning, styles
-from robomp_lab.widgets.base.view import asset, grow, html, line, notice, row, section, set_visible
-from robomp_lab.widgets.controls.entries import spell
-from robomp_lab.widgets.controls.redraw import Redraw
-from robomp_lab.widgets.plotting import columns
-from robomp_lab.widgets.plotting.axes import round_limits
-from robomp_lab.widgets.plotting.plot import Plot, Series
-from robomp_lab.widgets.sweeps.sweep_view import follow, full_table, sweep_looks
-
-prediction, exercises = questions(__file__)
 
 _SHARES = {"success": "Trials recovered", "found": "True atoms found"}
 
@@ -49,13 +34,7 @@ class Summary(NamedTuple):
 
 
 class WhichMethod(ModelDashboard):
-    """Sweep one or two things about a problem, and open any trial of any case.
-
-    Parameters
-    ----------
-    link : str, optional
-        A link to restore.
-    """
+    """Sweep one or two things about a problem, and open any trial of any case."""
 
     page = "04-which-method"
     model = model
@@ -126,9 +105,10 @@ class WhichMethod(ModelDashboard):
             trials=10,
         ),
     )
-    css = Dashboard.css + columns.CSS + asset(__file__, "style.css")
+    css = Path(__file__).with_name("style.css")
 
-    def __init__(self, *, link: str | None = None) -> None:
+    def build(self) -> dict[str, Setting]:
+        """Make the controls and the plots."""
         choices = [(quantity.label, name) for name, quantity in model.QUANTITIES.items()]
         self.across = ipw.Dropdown(description="Across ↔", options=choices, value="rate")
         self.up = ipw.Dropdown(description="Up ↕", options=[("Nothing: curves", "none"), *choices])
@@ -136,7 +116,7 @@ class WhichMethod(ModelDashboard):
         self.trials = ipw.SelectionSlider(
             description="Trials", options=(5, 10, 20, 50, 100), value=20, continuous_update=False
         )
-        self.seed = Redraw("Draw other trials")
+        self.seed = rw.Redraw("Draw other trials")
         self.dials = {name: _dial(name) for name in model.QUANTITIES}
         self.picker = rw.EstimatorPicker(
             ["omp", "tukey", "auto"], options=[m.name for m in rl.methods()], notes=False
@@ -149,50 +129,35 @@ class WhichMethod(ModelDashboard):
         self.errors = rw.SweepCurves(title="Mean error", height=245)
         self.section = rw.SweepCurves(title="Along this row", height=270)
         self.signal = rw.SignalPlot(height=270)
-        self.spread = Plot("Each trial", "Trial", "Relative error", height=270, log_y=True)
+        self.spread = rw.Plot("Each trial", "Trial", "Relative error", height=270, log_y=True)
         self.stems = rw.StemPlot(height=270)
-        self._trial_columns = columns.Columns(self.spread, self._trial_clicked)
-        self._curves = row(self.shares, self.errors)
-        self._limit, self._playground = html(), html("", "robomp-onward")
-        self._drawing = False
+        self.spread.on_choose(lambda at: self.set(trial=at + 1), "Trial")
+        self._curves = rw.row(self.shares, self.errors)
+        self._limit, self._playground = ipw.HTML(), ipw.HTML().add_class("robomp-onward")
+        self._drawing = threading.Lock()
         self._opened: tuple[Any, Any] = (None, None)
 
         self.settings = {
             name: Setting(dial, label=dial.description) for name, dial in self.dials.items()
         }
-        self._arrange()
-        for control in (self.across, self.up, self.picker, self.trials, self.dials["kind"]):
-            control.observe(self._arrange, "value")
         for view in (self.diagram, self.shares, self.errors, self.section):
             view.observe(self._case_clicked, "selected")
-        super().__init__(
-            {
-                "across": self.across,
-                "up": self.up,
-                **self.settings,
-                "methods": self.picker,
-                "untold": self.untold,
-                "trials": self.trials,
-                "seed": self.seed,
-                "score": Setting(self.score, recompute=False),
-                "trial": Setting(self.trial, recompute=False),
-            },
-            sidebar=[
-                section("Sweep", self.across, self.up, self.score, self.trials, self.seed),
-                section("Case", *self.dials.values()),
-                section("Methods", self.picker, self.untold),
-            ],
-            main=[
-                self._limit,
-                self.diagram,
-                self._curves,
-                row(self.section, self.signal, self.spread, self.stems, widths=(1.1, 1.1, 1, 1.2)),
-                line(grow(self.trial), self._playground, wrap=True),
-            ],
-            link=link,
-        )
+        self.sidebar = [
+            rw.section("Sweep", self.across, self.up, self.score, self.trials, self.seed),
+            rw.section("Case", *self.dials.values()),
+            rw.section("Methods", self.picker, self.untold),
+        ]
+        self.main = [
+            self._limit,
+            self.diagram,
+            self._curves,
+            rw.row(self.section, self.signal, self.spread, self.stems, widths=(1.1, 1.1, 1, 1.2)),
+            rw.line(self.trial, self._playground, wrap=True, grow=self.trial),
+        ]
+        views = {name: Setting(getattr(self, name), recompute=False) for name in ("score", "trial")}
+        return self.settings | views
 
-    def compute(self, state: State, progress: Progress) -> Summary:
+    def compute(self, state: State, progress: Callable) -> Summary:
         """Run the sweep, with previews as its trials come in."""
         sweep, names = model.make_sweep(state), model.sweep_columns(state)
 
@@ -206,19 +171,16 @@ class WhichMethod(ModelDashboard):
         """Draw the sweep, and the trial of the case that the sliders point at."""
         case = {column: getattr(state, name) for name, column in result.columns.items()}
         trial = min(state.trial, result.sweep.trials) - 1
-        self._drawing = True
-        try:
+        with self._drawing:
             self._show_sweep(result, case, state.score)
-        finally:
-            self._drawing = False
         self._show_trials(result, case, trial)
         self._show_trial(result.sweep, case, trial)
         limited = (
             f"To keep one request short, this sweep stops at {result.sweep.trials} of the "
             f"{state.trials} trials. For more, use fewer methods, one axis or a script of your own."
         )
-        self._limit.value = notice(limited)
-        set_visible(self._limit, result.sweep.trials < state.trials)
+        self._limit.value = rw.notice(limited)
+        rw.set_visible(self._limit, result.sweep.trials < state.trials)
 
     def numbers(self, state: State, result: Summary) -> dict[str, np.ndarray]:
         """Return the mean of each metric, for every case and method."""
@@ -232,73 +194,72 @@ class WhichMethod(ModelDashboard):
         """Return every trial's scores and CPU time."""
         return {"trials.csv": result.results.trials()}
 
-    def _arrange(self, _: Any = None) -> None:
+    def arrange(self) -> None:
         """Fit the controls to the sweep: the slider of a swept quantity only points at a case."""
         names = model.swept(State(across=self.across.value, up=self.up.value))
         arrows = dict(zip(names, (" ↔", " ↕"), strict=False))
         for name, dial in self.dials.items():
             dial.description = model.QUANTITIES[name].label + arrows.get(name, "")
             self.settings[name] = replace(self.settings[name], recompute=name not in names)
-        set_visible(self.dials["told"], "told" in names)
-        set_visible(self.dials["kind"], "kind" in names or "size" not in names)
+        rw.set_visible(self.dials["told"], "told" in names)
+        rw.set_visible(self.dials["kind"], "kind" in names or "size" not in names)
         outliers = self.dials["kind"].value == "outliers" or bool({"kind", "size"} & set(names))
-        set_visible(self.dials["size"], outliers)
-        set_visible(self.untold, any(method.name == "auto" for method in self.picker.value))
+        rw.set_visible(self.dials["size"], outliers)
+        rw.set_visible(self.untold, any(method.name == "auto" for method in self.picker.value))
         self.trial.max = self.trials.value
 
     def _case_clicked(self, change: Any) -> None:
-        if self._drawing or self.result is None or change.new is None:
+        if self._drawing.locked() or self.result is None or change.new is None:
             return
         values = change.new.values() if change.owner is self.diagram else [change.new]
         with self.runner.guard():
             self.set(**dict(zip(self.result.columns, values, strict=False)))
-
-    def _trial_clicked(self, index: int) -> None:
-        self.trial.value = index + 1
 
     def _show_sweep(self, summary: Summary, case: Case, score: str) -> None:
         own = {column: model.QUANTITIES[name] for name, column in summary.columns.items()}
         axes: dict[str, Any] = {
             "titles": {column: quantity.title for column, quantity in own.items()} | _SHARES,
             "ticks": {column: quantity.ticks for column, quantity in own.items()},
-            "looks": sweep_looks(summary.sweep),
+            "looks": _looks(summary.sweep),
         }
         (x, value), *up = case.items()
         for view in (self.diagram, self.section):
-            set_visible(view, bool(up))
+            rw.set_visible(view, bool(up))
         for view in (self._curves, self.signal):
-            set_visible(view, not up)
+            rw.set_visible(view, not up)
         if up:
             self.diagram.title, self.diagram.selected = f"{_SHARES[score]}, in per cent", case
             self.diagram.show(summary.tables[score], metric=score, x=x, y=up[0][0], **axes)
             self.section.selected = value
-            self.section.show(summary.tables[score], metric=score, x=x, at=dict(up), **axes)
+            self.feed(summary.tables[score], self.section, metric=score, x=x, at=dict(up), **axes)
         else:
             self.shares.title = _SHARES[score]
             self.shares.selected = self.errors.selected = value
-            self.shares.show(summary.tables[score], metric=score, **axes)
-            self.errors.show(summary.tables["error"], log=True, **axes)
+            self.feed(summary.tables[score], self.shares, metric=score, **axes)
+            self.feed(summary.tables["error"], self.errors, log=True, **axes)
 
     def _show_trials(self, summary: Summary, case: Case, trial: int) -> None:
         index, count = summary.results.cases.index(case), summary.sweep.trials
         done = [summary.results.scores.get((t, index)) for t in range(count)]
-        numbers, looks = 1 + np.arange(count), sweep_looks(summary.sweep)
+        numbers, looks = 1 + np.arange(count), _looks(summary.sweep)
         dots = []
-        for place, (label, style) in enumerate(zip(looks, styles(looks), strict=True)):
+        for place, (label, style) in enumerate(zip(looks, rw.styles(looks), strict=True)):
             errors = [max(one[label]["error"], LOG_FLOOR) if one else np.nan for one in done]
             aside = 0.6 * ((place + 0.5) / len(looks) - 0.5)
             paint = {"colour": looks[label][1], "marker": style.marker}
             dots.append(
-                Series.points(numbers + aside, errors, label, size=max(10, 44 - count), **paint)
+                rw.Series.points(numbers + aside, errors, label, size=max(10, 44 - count), **paint)
             )
         across = (0.5, count + 0.5)
-        limits = round_limits(np.concatenate([[0.01, 1], *(one.y for one in dots)]), log=True)
-        bar = Series(
-            across, [model.TOLERANCE] * 2, "recovered below this", colour=MUTED, dash="dashed"
+        limits = rw.round_limits(np.concatenate([[0.01, 1], *(one.y for one in dots)]), log=True)
+        bar = rw.Series(
+            across, [model.TOLERANCE] * 2, "recovered below this", colour="muted", dash="dashed"
         )
-        marked = columns.cursor(trial + 1, limits)
-        self.spread.draw(marked, bar, *dots, legend=[bar], x_limits=across, y_limits=limits)
-        self._trial_columns.place(numbers)
+        drawn, trials = (
+            [rw.Series.strip(trial + 1), bar, *dots],
+            {k: str(k) for k in numbers.tolist()},
+        )
+        self.spread.draw(*drawn, legend=[bar], x_limits=across, y_limits=limits, choices=trials)
 
     def _show_trial(self, sweep: Sweep, case: Case, trial: int) -> None:
         if self._opened == (sweep, (case, trial)):
@@ -306,14 +267,19 @@ class WhichMethod(ModelDashboard):
         self._opened = (sweep, (case, trial))
         problem, fits = model.solve_case(sweep, case, trial)
         self.stems.title = f"Trial {trial + 1}"
-        self.stems.show(fits, problem.truth)
+        self.feed(fits, self.stems, problem=problem)
         if len(case) == 1:
-            self.signal.show(problem.y, corrupted=problem.corrupted, clean=problem.clean)
-        query = _playground_query(sweep, case, trial)
+            self.feed({}, self.signal, problem=problem)
+        query = _playground_query(sweep, case, trial, self.picker)
         address = escape(f"03-playground.ipynb?{query}")
         self._playground.value = (
             f'<a href="{address}">Step through this trial in the playground</a>' if query else ""
         )
+
+
+def _looks(sweep: Sweep) -> dict[str, tuple[str, str]]:
+    styles = rw.styles(contender.method for contender in sweep.methods.values())
+    return {name: (name, style.colour) for name, style in zip(sweep.methods, styles, strict=True)}
 
 
 def _dial(name: str) -> Any:
@@ -324,20 +290,18 @@ def _dial(name: str) -> Any:
     return control(description=quantity.label, options=options, value=quantity.default)
 
 
-def _playground_query(sweep: Sweep, case: Case, trial: int) -> str | None:
+def _playground_query(sweep: Sweep, case: Case, trial: int, picker: Any) -> str | None:
     """Return the link that opens one trial in the playground, if its controls can show it."""
     recipe, stack = sweep.recipe(case)
-    background, gross = stack.layers
-    if getattr(background, "dof", None) == model.GAUSSIAN:
+    if getattr(stack.layers[0], "dof", None) == model.GAUSSIAN:
         return None
     if "K" in case or any(contender.budget is None for contender in sweep.methods.values()):
         return None
-    layers = [layer.to_dict() for layer in (background, gross)]
     methods = [contender.method for contender in sweep.methods.values()]
     texts = {
-        "problem": spell("gaussian", {"m": recipe.m, "n": recipe.n, "sparsity": recipe.sparsity}),
+        "problem": f"gaussian~m:{recipe.m}~n:{recipe.n}~sparsity:{recipe.sparsity}",
         "seed": str(trial_seed(sweep.seed, trial)),
-        "noise": ",".join(spell(layer.pop("kind"), layer) for layer in layers),
-        "methods": ",".join(spell(method.name, changed_tuning(method)) for method in methods),
+        "noise": rw.NoiseSliders.to_text(stack),
+        "methods": picker.to_text(methods),
     }
     return write_link(texts, ())

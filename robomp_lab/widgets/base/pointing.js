@@ -8,6 +8,7 @@ if (!document.documentElement.hasAttribute("data-robomp-pointing")) {
    * @property {string} noun "Sample", "Atom" or nothing.
    * @property {number[]} margins Left, right, top and bottom, in pixels.
    * @property {number[]} [limits] Of a horizontal axis that counts the nouns.
+   * @property {[number, number, string][]} [stops] If it has labels: each count, place and text.
    * @property {string[]} [spots] For each lane, two bytes across and down for each of the nouns.
    * @property {number[]} [grid] The columns, rows and cells of a gallery.
    * @typedef {Layout & {node: Element, box: DOMRect}} Target
@@ -48,6 +49,14 @@ if (!document.documentElement.hasAttribute("data-robomp-pointing")) {
         ]),
       );
 
+  /** @type {(target: Target, field: 0 | 1, wanted: number) => [number, number, string]} */
+  const nearest = ({ noun, stops }, field, wanted) => {
+    if (!stops?.length) return [Math.round(wanted), Math.round(wanted), `${noun} ${wanted}`];
+    /** @param {[number, number, string]} stop */
+    const gap = (stop) => Math.abs(stop[field] - wanted);
+    return stops.reduce((best, stop) => (gap(stop) < gap(best) ? stop : best));
+  };
+
   /** @type {(target: Target, x: number, y: number) => number[]} */
   const under = (target, x, y) => {
     const { box, limits, grid } = target;
@@ -58,7 +67,7 @@ if (!document.documentElement.hasAttribute("data-robomp-pointing")) {
       return cell < grid[2] ? [cell] : [];
     }
     if (limits) {
-      const index = Math.round(limits[0] + across * (limits[1] - limits[0]));
+      const [index] = nearest(target, 1, limits[0] + across * (limits[1] - limits[0]));
       return index < 0 ? [] : [index];
     }
     // The samples in one bar of a histogram share a spot, and are marked together.
@@ -82,27 +91,26 @@ if (!document.documentElement.hasAttribute("data-robomp-pointing")) {
 
   /** @type {(target: Target, indices: number[], labelled: boolean) => void} */
   const mark = (target, indices, labelled) => {
-    const { box, limits, grid, noun } = target;
+    const { box, limits, grid } = target;
     const places = spotsOf(target).flatMap((lane) => indices.map((index) => lane[index]));
     for (const [cx, cy] of new Map(places.filter(Boolean).map((at) => [`${at}`, at])).values()) {
       add("circle", { cx, cy, r: 6 });
     }
     for (const index of indices) {
+      const [, place, text] = nearest(target, 0, index);
       if (grid && index < grid[2]) {
         const [width, height] = [box.width / grid[0], box.height / grid[1]];
         const [x, y] = [(index % grid[0]) * width, Math.floor(index / grid[0]) * height];
         add("rect", { class: "robomp-cell", x: box.left + x, y: box.top + y, width, height });
-      } else if (limits && index >= limits[0] && index <= limits[1]) {
+      } else if (limits && (place - limits[0]) * (place - limits[1]) <= 0) {
         const step = box.width / (limits[1] - limits[0]);
-        const [x, width] = [box.left + (index - limits[0]) * step, Math.min(Math.max(step, 3), 14)];
+        const room = target.stops?.length ? box.width / target.stops.length : step;
+        const [x, width] = [box.left + (place - limits[0]) * step, Math.min(Math.max(room, 3), 14)];
         add("rect", { x: x - width / 2, y: box.top, width, height: box.height });
         if (!labelled || indices.length > 1) continue;
-        const side = x > box.right - 90 ? -1 : 1;
+        const side = x > box.right - Math.min(8 * text.length + 20, box.width / 2) ? -1 : 1;
         const at = { x: x + side * (width / 2 + 4), y: box.bottom - 5 };
-        add("text", {
-          ...at,
-          "text-anchor": side > 0 ? "start" : "end",
-        }).textContent = `${noun} ${index}`;
+        add("text", { ...at, "text-anchor": side > 0 ? "start" : "end" }).textContent = text;
       }
     }
   };

@@ -117,7 +117,7 @@ class Runner(View):
 
     _cancelled_words = "Cancelled, so what you see is not up to date."
 
-    def __init__(self, *, loop: asyncio.AbstractEventLoop | None = None) -> None:
+    def __init__(self, *, loop: asyncio.AbstractEventLoop | None = None, **kwargs: Any) -> None:
         self.exception: Exception | None = None
         self._loop = loop or kernel_loop()
         # JupyterLab delivers widget events on a thread of their own, so the loop is not alone.
@@ -139,7 +139,7 @@ class Runner(View):
                 ("robomp-hidden", [self._message, self._again]),
             )
         )
-        super().__init__([working, self._outcome], classes=["robomp-runner"])
+        super().__init__([working, self._outcome], classes=["robomp-runner"], **kwargs)
 
     def submit(self, work: Callable[[Progress], Any], show: Callable[[Any], Any]) -> "Runner":
         """Call ``work(progress)`` in the background, then ``show(result)`` on the main loop.

@@ -6,6 +6,7 @@ from itertools import cycle
 from typing import NamedTuple
 
 from robomp_lab.core.method import Method
+from robomp_lab.core.naming import method_label
 from robomp_lab.core.registry import _BUILT_IN, methods
 
 #: The page's text colour, dark or light. It marks corrupted entries, as no method uses it.
@@ -14,6 +15,7 @@ INK = "var(--robomp-ink, #212121)"
 MUTED = "#8a919c"
 #: For what stands for no method: clean entries, a selection.
 ACCENT = "#3d8bd4"
+NAMED = {"ink": INK, "muted": MUTED, "accent": ACCENT}
 
 DASHES = {"solid": "none", "dashed": "6 3", "dotted": "2 2.5", "dash_dotted": "8 3 2 3"}
 #: Each marker's outline, as an SVG path about the origin.
@@ -40,29 +42,16 @@ class Style(NamedTuple):
     marker: str
 
 
-def method_label(method: Method) -> str:
-    """Name a method, with any tuning values that differ from the registry's."""
-    changed = ", ".join(f"{name}={value:g}" for name, value in changed_tuning(method).items())
-    return f"{method.label} ({changed})" if changed else method.label
-
-
-def changed_tuning(method: Method) -> dict[str, float]:
-    """Return the tuning values of `method` that differ from the registry's."""
-    usual = next((entry for entry in methods() if entry.name == method.name), method)
-    defaults = {tuning.name: tuning.value for tuning in usual.tuning}
-    return {t.name: t.value for t in method.tuning if t.value != defaults.get(t.name)}
-
-
 def built_in(method: Method) -> bool:
     """Say whether a method, however it is tuned, is one of ours."""
     return any(method.name == entry.name for entry in _BUILT_IN)
 
 
 def styles(compared: Iterable[Method | str]) -> list[Style]:
-    """Give each method its registry colour, and a dash and marker by its place in the list.
+    """Return the ``label``, ``colour``, ``dash`` and ``marker`` by which to draw each method.
 
-    A string that names no method is kept as a label and gets a spare colour. So does a user's
-    own method, if another in the list has its colour.
+    The colour is the registry's. A string that names no method is kept as a label and gets a spare
+    one, and so does a user's own method if another in the list has its colour.
     """
     known = {method.name: method for method in methods()}
     items = [i if isinstance(i, Method) else known.get(str(i).lower(), str(i)) for i in compared]

@@ -3,43 +3,20 @@
 import base64
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from html import escape
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import ipywidgets as ipw
 
+from robomp_lab.widgets.base import saving
+
 W = TypeVar("W", bound=ipw.DOMWidget)
 
 _SCRIPTS = ("keys.js", "names.js", "numbers.js", "pointing.js")
 _sheets: dict[str, ipw.HTML] = {}
 _blanks: dict[type, ipw.Widget] = {}
-
-
-class Port(NamedTuple):
-    """How `compose` uses a widget.
-
-    Attributes
-    ----------
-    name : str
-        Under which a function gets its value, unless a keyword says otherwise.
-    gives : str
-        The attribute that is handed over.
-    traits : tuple of str
-        Those whose change calls for a new result. ``Figure.set`` assigns the first.
-    role : {"plot", "editor", "control", "stepper"}
-        A plot takes a result if it can show one, and is a control only if the function names it.
-        An editor is always both.
-    place : {"", "stage", "side", "wide"}
-        Among the plots, beside them, or across them. By default a control goes under them.
-    """
-
-    name: str
-    gives: str = "value"
-    traits: tuple[str, ...] = ("value",)
-    role: str = "plot"
-    place: str = ""
 
 
 class Download(NamedTuple):
@@ -69,23 +46,53 @@ def slug(title: str) -> str:
     return re.sub(r"\W+", "-", title.lower()).strip("-")
 
 
-class View(ipw.VBox):
-    """A column of widgets that brings the theme with it, so that it works alone anywhere.
-
-    A subclass may set `css` to rules of its own, such as ``asset(__file__, "name.css")``.
-    """
-
-    css: ClassVar[str] = ""
-    _script: ClassVar[str] = ""  # runs whenever `css` arrives on a page
-
-    def __init__(self, children: Iterable[ipw.Widget] = (), *, classes: Iterable[str] = ()) -> None:
-        scripts = [asset(__file__, name) for name in _SCRIPTS]
-        sheets = [_sheet(asset(__file__, "style.css"), scripts)]
-        sheets += [_sheet(self.css, [self._script])] if self.css else []
-        super().__init__([*children, *sheets], _dom_classes=("robomp", *classes))
+class Box(ipw.Box):
+    """A box that leaves a picture of its contents in a saved notebook."""
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(...)"  # the default would spell out the style sheet
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> Any:
+        return saving.with_picture(super()._repr_mimebundle_(**kwargs), partial(shown_views, self))
+
+
+class _Row(Box, ipw.HBox):
+    pass
+
+
+class _Column(Box, ipw.VBox):
+    pass
+
+
+class View(Box, ipw.VBox):
+    """A column of widgets that brings the theme with it, so that it works alone anywhere."""
+
+    css: ClassVar[str | Path] = ""  # these rules come on top of those of the bases
+    _script: ClassVar[str] = ""  # runs whenever `css` arrives on a page
+
+    def __init__(
+        self, children: Iterable[ipw.Widget] = (), *, classes: Iterable[str] = (), **kwargs: Any
+    ) -> None:
+        if unknown := [name for name in kwargs if not self.has_trait(name)]:
+            raise TypeError(f"{type(self).__name__} takes no argument {unknown[0]!r}")
+        sheets = [_sheet(asset(__file__, "style.css"), [asset(__file__, s) for s in _SCRIPTS])]
+        for base in reversed(type(self).__mro__):
+            if css := vars(base).get("css"):
+                rules = asset(css, css.name) if isinstance(css, Path) else css
+                sheets.append(_sheet(rules, [self._script]))
+        kwargs["_dom_classes"] = ("robomp", *classes, *kwargs.get("_dom_classes", ()))
+        super().__init__([*children, *sheets], **kwargs)
+
+    def alt_text(self) -> str:
+        """Return what is on show, in words, apart from what any widget inside says."""
+        return ""
+
+    def _sketches(self) -> list[Any]:
+        """Return what is on show as Matplotlib figures, for a saved notebook."""
+        return []
+
+    def _stand_beside(self, others: Sequence[ipw.Widget]) -> None:
+        """Learn of the widgets that share a row or a figure with this one."""
 
     def exports(self) -> list[Download]:
         """Return what is on show as files. It runs off the main loop, so it only reads."""
@@ -115,7 +122,7 @@ class View(ipw.VBox):
 
 
 @cache
-def asset(module_file: str, name: str) -> str:
+def asset(module_file: str | Path, name: str) -> str:
     """Return the text of the CSS or JavaScript file `name` that lies beside a module."""
     return Path(module_file).with_name(name).read_text(encoding="utf-8")
 
@@ -156,18 +163,28 @@ def descendants(widget: ipw.Widget) -> Iterator[ipw.Widget]:
             stack.extend(reversed(item))
 
 
+def shown_views(widget: ipw.Widget) -> Iterator[View]:
+    """Yield the views in `widget` that are not hidden, in the order of the page."""
+    if "robomp-hidden" in widget._dom_classes or widget.layout.display == "none":
+        return
+    if isinstance(widget, View):
+        yield widget
+    for child in getattr(widget, "children", ()):
+        yield from shown_views(child)
+
+
 def set_class(widget: ipw.DOMWidget, name: str, on: bool) -> None:
     """Add or remove a CSS class, sending nothing if it is already so."""
     (widget.add_class if on else widget.remove_class)(name)
 
 
 def set_visible(widget: ipw.DOMWidget, visible: bool) -> None:
-    """Show or hide a widget that is inside a `View`."""
+    """Show or hide a widget that is one of ours or inside one. A plot comes back whole."""
     set_class(widget, "robomp-hidden", not visible)
 
 
 def rich(text: str) -> str:
-    """Escape text for a page, keeping only `code` and **bold** as markup."""
+    """Return text as HTML, with only its `code` and **bold** as markup."""
     text = re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text, quote=False))
     return re.sub(r"\*\*([^*]+)\*\*", r"<b>\1</b>", text)
 
@@ -197,35 +214,32 @@ def button(label: str, action: Callable[[], Any], *, icon: str = "", tip: str = 
     return widget
 
 
-def grow(widget: W) -> W:
-    """Let a widget take the spare width of its `line`."""
-    widget.add_class("robomp-grow")
-    return widget
-
-
-def line(*children: ipw.Widget, wrap: bool = False) -> ipw.HBox:
-    """Put small controls on one line, each at its own width."""
-    return ipw.HBox(children, _dom_classes=("robomp-line", *["robomp-wrap"] * wrap))
+def line(*children: ipw.DOMWidget, wrap: bool = False, grow: ipw.DOMWidget = None) -> ipw.HBox:
+    """Put small controls on one line, each at its own width. One of them may `grow` to fill it."""
+    if grow is not None:
+        grow.add_class("robomp-grow")
+    box = ipw.HBox(children, _dom_classes=("robomp-line",))
+    return box.add_class("robomp-wrap") if wrap else box
 
 
 def row(*children: ipw.DOMWidget, widths: Sequence[float] = ()) -> ipw.HBox:
-    """Put plots side by side in proportion to `widths`; they wrap on a narrow page."""
+    """Put plots side by side in proportion to `widths`. They share axes, and wrap on a phone."""
     for child, width in zip(children, widths, strict=False):
         child.layout.flex = f"{width} 1 {220 * width / min(widths):.0f}px"
     side_by_side(children)
-    return ipw.HBox(children, _dom_classes=("robomp", "robomp-row"))
+    return _Row(children, _dom_classes=("robomp", "robomp-row"))
 
 
-def side_by_side(widgets: Iterable[Any]) -> None:
-    """Have the plots among `widgets` use one scale wherever their axes have the same title."""
-    plots = tuple(widget for widget in widgets if hasattr(widget, "_stand_beside"))
-    for plot in plots:
-        plot._stand_beside(plots)
+def side_by_side(widgets: Sequence[ipw.Widget]) -> None:
+    """Tell each view of the others."""
+    for widget in widgets:
+        if isinstance(widget, View):
+            widget._stand_beside([other for other in widgets if other is not widget])
 
 
 def column(*children: ipw.Widget) -> ipw.VBox:
     """Put widgets one under another."""
-    return ipw.VBox(children, _dom_classes=("robomp", "robomp-column"))
+    return _Column(children, _dom_classes=("robomp", "robomp-column"))
 
 
 def section(title: str, *children: ipw.Widget) -> ipw.VBox:

@@ -1,24 +1,25 @@
 """From the controls' values to a result. This runs off the main loop, and touches no widget."""
 
-import inspect
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robomp_lab.core import api
+from robomp_lab.core.labels import columns_of, index_of
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.warmup import responsive_solve
 from robomp_lab.data.noise import Noise
 from robomp_lab.data.problems import Problem, Synthetic
+from robomp_lab.widgets.base.comparison import labels_for
+from robomp_lab.widgets.base.contract import KNOWN
 from robomp_lab.widgets.base.runner import Progress
-from robomp_lab.widgets.composing.wiring import DATA, Wiring
+from robomp_lab.widgets.composing.wiring import DATA, OPTIONS, Wiring
 
-#: What a figure with no function of its own can be told.
-OPTIONS = (*list(inspect.signature(api.solve).parameters)[2:], "methods")
 _MOST_FRAMES = 10_000
 
 
@@ -32,26 +33,30 @@ class ByMethod(dict):
         raise KeyError(name)
 
 
-def data_of(problem: Problem) -> dict[str, Any]:
-    """Return what is known of a problem, by name."""
-    return {name: getattr(problem, name) for name in DATA}
+class Outcome(NamedTuple):
+    """A result, with the keywords by which the plots are fed it, and a line of text."""
+
+    result: Any
+    for_plots: dict[str, Any]
+    remark: str = ""
 
 
 class Computer:
     """Calls a figure's function, or else the solver."""
 
     def __init__(self, wiring: Wiring) -> None:
-        self._function, self._takes = wiring.function, wiring.takes
-        self._stepping = wiring.stepper is not None
+        self._wiring, self._function, self._takes = wiring, wiring.function, wiring.takes
         self._sparsity: int | None = None
 
-    def __call__(
-        self, values: dict[str, Any], progress: Progress
-    ) -> tuple[Any, dict[str, Any], str]:
-        """Return the result, the values with the problem filled in, and a line of text."""
-        scene = self._scene(values)
+    def __call__(self, state: SimpleNamespace, progress: Progress) -> Outcome:
+        """Compute from the controls' readings."""
+        values = self._wiring.values(vars(state))
+        scene, labels = self._scene(values), self._labels(values)
+        for_plots = {name: scene.get(name) for name in KNOWN} | labels
+        for_plots["label"] = scene.get("method", "Estimate")
         if self._function is None:
-            return self._solve(scene, values, progress)
+            fits, remark = self._solve(scene | labels, values, progress)
+            return Outcome(fits, for_plots, remark)
         offered = scene | {"progress": progress}
         # Copies, so that a function which works in place cannot spoil the next result.
         given = {
@@ -66,14 +71,22 @@ class Computer:
         except Exception as error:
             _locate(error, self._function)
             raise
-        return result, scene, ""
+        return Outcome(result, for_plots)
+
+    def _labels(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Return the names and the index. A keyword that the function takes is neither."""
+        taken = self._takes if self._function else ()
+        own = {name: values[name] for name in values.keys() - taken}
+        D = values.get("D")
+        sources = {"atom_names": [columns_of(D)], "index": [index_of(values.get("y")), index_of(D)]}
+        return {name: labels_for(name, None, own.get(name), *of) for name, of in sources.items()}
 
     def _scene(self, values: dict[str, Any]) -> dict[str, Any]:
         scene, problem = dict(values), values.get("problem")
         if isinstance(problem, Synthetic):
             problem = problem.draw()
         if isinstance(problem, Problem):
-            scene = data_of(problem) | scene
+            scene = {name: getattr(problem, name) for name in DATA} | scene
         noise = scene.get("noise")
         # A function that asks for the noise applies it itself.
         if isinstance(noise, Noise) and "y" in scene and "noise" not in self._takes:
@@ -86,7 +99,7 @@ class Computer:
 
     def _solve(
         self, scene: dict[str, Any], values: dict[str, Any], progress: Progress
-    ) -> tuple[ByMethod, dict[str, Any], str]:
+    ) -> tuple[ByMethod, str]:
         options = {name: scene[name] for name in OPTIONS if scene.get(name) is not None}
         chosen = options.pop("methods", options.pop("method", ("omp", "tukey")))
         methods = [
@@ -104,9 +117,9 @@ class Computer:
         results = ByMethod()
         for done, method in enumerate(methods):
             progress(done / len(methods))
-            steps = self._stepping and list(api.trace(D, y, method, **options))
+            steps = self._wiring.stepper and list(api.trace(D, y, method, **options))
             results[method] = steps or responsive_solve(D, y, method=method, **options)
-        return results, scene, text
+        return results, text
 
 
 def _listed(item: Any, progress: Progress) -> Any:

@@ -1,20 +1,17 @@
 """A live figure: its layout, and what happens when a control moves."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
 
-from robomp_lab.core.results import Step
-from robomp_lab.widgets.base.runner import Runner
-from robomp_lab.widgets.base.view import Download, View, asset, lean, rich, set_class, side_by_side
-from robomp_lab.widgets.composing.computing import OPTIONS, Computer
-from robomp_lab.widgets.composing.feeding import feed, frames_of
-from robomp_lab.widgets.composing.wiring import Control, Wiring
+from robomp_lab.widgets.base.contract import port_of
+from robomp_lab.widgets.base.saving import words_sketch
+from robomp_lab.widgets.base.view import Download, View, asset, lean, rich, side_by_side
+from robomp_lab.widgets.composing.computing import Computer, Outcome
+from robomp_lab.widgets.composing.controller import Controller
+from robomp_lab.widgets.composing.frames import parts_of, stepped_to
+from robomp_lab.widgets.composing.wiring import Wiring
 
-# A first result that comes this soon is part of the first paint.
 _FIRST_RESULT_SECONDS = 1.0
 
 
@@ -37,15 +34,12 @@ def compose(*items: Any, **named: Any) -> "Figure":
         such as ``noise`` or ``methods``, and any other is named after its description.
     **named
         Controls, lists of controls and fixed values, under the names of the function's
-        parameters. With no function, these are the arguments of `solve`. ``truth``, ``clean``
-        and ``corrupted`` also go to the plots.
+        parameters. With no function, these are the arguments of `solve`. ``truth``, ``clean``,
+        ``corrupted``, ``atom_names`` and ``index`` go to the plots, and ``layout`` to the figure.
 
     Returns
     -------
     Figure
-        A widget. ``set(name=value)`` moves its controls, ``wait()`` returns its ``result`` once
-        that is up to date, and ``text`` is its line of text. ``controls`` holds the controls by
-        name, and ``plots`` the plots in order.
 
     Examples
     --------
@@ -55,11 +49,11 @@ def compose(*items: Any, **named: Any) -> "Figure":
     >>> len(figure.wait()["tukey"].support)
     5
     """
-    return Figure(Wiring(items, named, OPTIONS))
+    return Figure(*items, **named)
 
 
-class Figure(View):
-    """What `compose` returns.
+class Figure(Controller):
+    """What `compose` returns, made from the same arguments.
 
     Attributes
     ----------
@@ -75,59 +69,22 @@ class Figure(View):
 
     css = asset(__file__, "figure.css")
 
-    def __init__(self, wiring: Wiring) -> None:
-        self.result: Any = None
-        self.text = ""
-        self.plots = tuple(wiring.plots)
-        self._inputs = dict(wiring.controls)
-        if wiring.stepper is not None:
-            self._inputs.setdefault("step", Control(wiring.stepper))
-        self.controls = {name: control.given for name, control in self._inputs.items()}
-        self._wiring, self._computer, self._runner = wiring, Computer(wiring), Runner()
-        self._frames: list[Any] = []
-        self._scene: Mapping[str, Any] = {}
-        self._remark, self._held, self._due = "", False, False
+    _setting_noun = "control"
+
+    def __init__(self, /, *items: Any, **named: Any) -> None:
+        wiring = self._wiring = Wiring(items, named)
+        self.settings = wiring.controls
+        self.controls = {name: control.given for name, control in self.settings.items()}
+        self.text, self.plots = "", tuple(wiring.plots)
         self._line = lean(ipw.HTML, _dom_classes=("robomp-live",))
-        super().__init__([self._runner, self._lay_out()], classes=["robomp-figure"])
-        self._runner.observe(lambda change: set_class(self, "robomp-outdated", change.new), "stale")
-        for control in wiring.controls.values():
-            control.watch(self._request)
-        if wiring.stepper is not None:
-            wiring.stepper.observe(self._stepped, "value")
-        # A player plays the part of the recording that is on show.
-        windows = [plot for plot in self.plots if plot.has_trait("window")]
-        for player in (plot for plot in windows if hasattr(plot, "wav")):
-            for shown in [plot for plot in windows if not hasattr(plot, "wav")][:1]:
-                ipw.dlink((shown, "window"), (player, "window"))
-        self._request()
-        if not self._runner._wait_at_first(_FIRST_RESULT_SECONDS):
-            self.resend_when_shown()
+        parts, compute = [self.runner, self._lay_out()], Computer(wiring)
+        with self._computing_once():
+            super().__init__(parts, compute, self._show, classes=["robomp-figure"], **wiring.traits)
+        self._await_first_result(_FIRST_RESULT_SECONDS)
 
-    def set(self, **values: Any) -> "Figure":
-        """Move controls by name, and compute once. Returns the figure."""
-        if unknown := [name for name in values if name not in self._inputs]:
-            raise ValueError(f"no control is named {unknown[0]!r}; use {', '.join(self._inputs)}")
-        self._held = True
-        try:
-            for name, value in values.items():
-                self._inputs[name].write(value)
-        finally:
-            self._held = False
-            if self._due:
-                self._request()
-        return self
-
-    def wait(self) -> Any:
-        """Block until the figure is up to date; return its result, or raise its error."""
-        runners = [self._runner]
-        for runner in runners:
-            while not runner.wait():
-                continue  # showing a result has moved a control
-            if runner.exception is not None:
-                raise runner.exception
-            if runner is self._runner:
-                runners += [plot.runner for plot in self.plots if getattr(plot, "runner", None)]
-        return self.result
+    def alt_text(self) -> str:
+        """Return the line of text, without its markup."""
+        return self.text.replace("**", "").replace("`", "")
 
     def exports(self) -> list[Download]:
         """Return the plots' figures and data."""
@@ -137,12 +94,12 @@ class Figure(View):
         """Put small controls under the plots, where a finger hides none, and tall ones beside."""
         places: dict[str, list[Any]] = {"stage": [], "strip": [], "side": [], "wide": []}
         for widget in self._wiring.widgets:
-            control = Control(widget)
-            usual = "stage" if any(widget is plot for plot in self.plots) else "strip"
-            places[control.port.place or usual].append(widget)
-        # What is painted on comes ahead of what the paint causes.
-        stage = sorted(places["stage"], key=lambda widget: Control(widget).port.role == "plot")
-        side_by_side(stage)
+            usual = "stage" if widget in self.plots else "strip"
+            places[port_of(widget).place or usual].append(widget)
+        side_by_side(self.plots)
+        # What is edited or painted on comes ahead of what that causes.
+        first = [w for w in places["stage"] if w not in self.plots or port_of(w).name == "y"]
+        stage = list(dict.fromkeys([*first, *places["stage"]]))
 
         def box(name: str, children: list[Any]) -> list[Any]:
             return [lean(ipw.Box, children, _dom_classes=(f"robomp-{name}",))] if children else []
@@ -151,57 +108,15 @@ class Figure(View):
         parts = box("centre", main) + box("side", places["side"])
         return box("spread", parts)[0] if places["side"] else parts[0]
 
-    def _request(self) -> None:
-        self._due = self._held
-        if self._held or self.comm is None:
-            return
-        with self._runner.guard():
-            values = dict(self._wiring.constants)
-            for name, control in self._wiring.controls.items():
-                values[name] = control.read()
-                if name == "y" and control.port.role == "editor":
-                    values.setdefault("corrupted", values[name] != control.given.original)
-            self._runner.submit(partial(self._computer, values), self._receive)
+    def _sketches(self) -> list[Any]:
+        return words_sketch(self.alt_text())
 
-    def _receive(self, outcome: Any) -> None:
-        self.result, self._scene, self._remark = outcome
-        self._frames = [self.result]
-        if (stepper := self._wiring.stepper) is not None:
-            self._frames, captions = _captioned(frames_of(self.result), stepper._iterates)
-            stepper.show(captions)
-        self._draw()
-
-    def _stepped(self, _: Any) -> None:
-        if self._frames:
-            with self._runner.guard():
-                self._draw()
-
-    def _draw(self) -> None:
-        frame = self._frames[getattr(self._wiring.stepper, "index", 0)]
-        self.text = feed(self.plots, frame, self._scene) or self._remark
+    def _show(self, _: Any, outcome: Outcome) -> None:
+        self.result, stepper = outcome.result, self._wiring.stepper
+        frame = self.result if stepper is None else stepped_to(stepper, self.result)
+        values, problem, text = parts_of(frame, len(self.plots))
+        groups = [self.plots] if len(values) == 1 else [(plot,) for plot in self.plots]
+        for value, plots in zip(values, groups, strict=False):
+            self.feed(value, *plots, problem=problem, **outcome.for_plots)
+        self.text = text or outcome.remark
         self._line.value = f'<div role="status">{rich(self.text)}</div>' if self.text else ""
-
-
-def _captioned(frames: list[Any], iterates: bool) -> tuple[list[Any], list[str]]:
-    """Name each frame; with `iterates`, a lone pursuit's steps open out into their rounds."""
-    shown, captions = [], []
-    for place, frame in enumerate(frames, 1):
-        name = f"Step {place} of {len(frames)}"
-        label, step = None, frame
-        if isinstance(frame, Mapping) and len(frame) == 1:
-            ((label, step),) = frame.items()
-        if isinstance(step, Step) and iterates and (count := len(step.iterates)):
-            for turn, iterate in enumerate(step.iterates, 1):
-                shown.append(
-                    _round(step, iterate) if label is None else {label: _round(step, iterate)}
-                )
-                captions.append(f"{name}, fit {turn} of {count}")
-        else:
-            shown.append(frame)
-            captions.append(f"{name}: {step.note}" if isinstance(step, Step) else name)
-    return shown, captions
-
-
-def _round(step: Step, iterate: Any) -> Step:
-    """Return a step as it stood after one round of its fit."""
-    return replace(step, fit=replace(step.fit, **vars(iterate)))

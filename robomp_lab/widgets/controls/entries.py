@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import ipywidgets as ipw
 
-from robomp_lab.widgets.base.view import View, button, grow, html, line, set_visible
+from robomp_lab.widgets.base.view import View, button, html, line, set_visible
 
 
 class Dial(NamedTuple):
@@ -76,8 +76,14 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
 class EntryList(View):
     """Shows `value` as entries. A subclass translates between the two."""
 
+    add: Callable[..., None]
+    _entries: Callable[..., list[Card]]
+    _replace: Callable[..., None]  # the entry at a place, by any number of others
+    _change_kind: Callable[..., None]
+    _change_dial: Callable[..., None]
+
     def __init__(
-        self, noun: str, kinds: Mapping[str, str], fewest: int, most: int, *extras: ipw.Widget
+        self, noun: str, kinds: dict[str, str], fewest: int, most: int, *extras: Any, **kwargs: Any
     ) -> None:
         self._noun, self._kinds = noun, dict(kinds)
         self._fewest, self._most = fewest, most
@@ -86,28 +92,12 @@ class EntryList(View):
         self._list = ipw.VBox()
         self._add = button(f"Add {noun}", self.add, icon="plus")
         set_visible(self._add, most > fewest)
-        super().__init__([self._list, line(self._add, *extras, wrap=True)])
+        super().__init__([self._list, line(self._add, *extras, wrap=True)], **kwargs)
         self.observe(self._load, "value")
-
-    def add(self) -> None:
-        """Add an entry."""
-        raise NotImplementedError
 
     def remove(self, place: int) -> None:
         """Take away the entry at `place`, from 0."""
         self._replace(range(len(self._entries()))[place])
-
-    def _replace(self, place: int, *new: Any) -> None:
-        raise NotImplementedError
-
-    def _entries(self) -> list[Card]:
-        raise NotImplementedError
-
-    def _change_kind(self, place: int, kind: str) -> None:
-        raise NotImplementedError
-
-    def _change_dial(self, place: int, name: str, value: float) -> None:
-        raise NotImplementedError
 
     def _load(self, _: Any = None) -> None:
         entries = self._entries()
@@ -140,7 +130,7 @@ class _Row(ipw.VBox):
         self._kind.observe(self._chosen, "value")
         remove = partial(owner._from_user, place, owner.remove)
         self._remove = button("", remove, icon="times", tip=f"Remove this {owner._noun}")
-        self._head = line(self._badge, grow(self._kind), self._remove)
+        self._head = line(self._badge, self._kind, self._remove, grow=self._kind)
         super().__init__(_dom_classes=("robomp-entry",))
 
     def load(self, entry: Card, kinds: Mapping[str, str], removable: bool) -> None:

@@ -10,9 +10,10 @@ from traitlets import Any as AnyTrait
 from traitlets import validate
 
 from robomp_lab.core.method import Method, Tuning
+from robomp_lab.core.naming import changed_tuning
 from robomp_lab.core.registry import get_method, methods
-from robomp_lab.widgets.base.theme import Style, changed_tuning, styles, swatch
-from robomp_lab.widgets.base.view import Port
+from robomp_lab.widgets.base.contract import Port
+from robomp_lab.widgets.base.theme import Style, styles, swatch
 from robomp_lab.widgets.controls.entries import Card, Dial, EntryList, check_range, spell, unspell
 from robomp_lab.widgets.controls.families import grouped
 
@@ -59,15 +60,16 @@ class EstimatorPicker(EntryList):
         options: Iterable[str | Method] | None = None,
         most: int = 4,
         notes: bool = True,
+        **kwargs: Any,
     ) -> None:
         if most < 1:
             raise ValueError(f"most must be at least 1, got {most}")
         offered = methods() if options is None else [get_method(option) for option in options]
         self._offered = {method.name: method for method in offered}
         self._open, self._notes = options is None, notes
-        single = Port("method", "method", place="side" if notes else "")
-        self._port = single if most == 1 else Port("methods", place="side")
-        super().__init__("method", {}, 1, most)
+        single = Port("method", gives="method", place="side" if notes else "")
+        self.port = single if most == 1 else Port("methods", place="side")
+        super().__init__("method", {}, 1, most, **kwargs)
         self._list_kinds()
         if value is None:
             usual = [name for name in ("omp", "tukey") if name in self._offered]

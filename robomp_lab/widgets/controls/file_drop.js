@@ -58,11 +58,11 @@ function render({ model, el }) {
     });
   }
   model.on("msg:custom", answered);
-  model.on("change:status", draw);
+  model.on("change:status change:label", draw);
   draw();
   return () => {
     model.off("msg:custom", answered);
-    model.off("change:status", draw);
+    model.off("change:status change:label", draw);
   };
 }
 

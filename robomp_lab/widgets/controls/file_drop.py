@@ -9,17 +9,8 @@ from traitlets import Instance, Int, Unicode, observe
 from robomp_lab.data.files.shared import limits
 from robomp_lab.data.files.shared.source import Upload
 from robomp_lab.data.files.shared.wording import clean_name
-from robomp_lab.widgets.base.view import (
-    Port,
-    View,
-    asset,
-    button,
-    grow,
-    html,
-    line,
-    notice,
-    set_visible,
-)
+from robomp_lab.widgets.base.contract import Port
+from robomp_lab.widgets.base.view import View, asset, button, html, line, notice, set_visible
 
 
 class _Zone(anywidget.AnyWidget):
@@ -56,21 +47,24 @@ class FileDrop(View):
 
     css = asset(__file__, "file_drop.css")
 
-    _port = Port("file")
+    port = Port("file")
 
+    label, hint = Unicode(), Unicode()
     value = Instance(Upload, allow_none=True)
     error = Unicode("")
 
-    def __init__(self, label: str = "File", hint: str = "Choose or drop a file") -> None:
-        self._hint = hint
-        self._zone = _Zone(label=label, status=hint, limit=limits.UPLOAD.file_bytes)
+    def __init__(
+        self, label: str = "File", hint: str = "Choose or drop a file", **kwargs: Any
+    ) -> None:
+        self._zone = _Zone(limit=limits.UPLOAD.file_bytes)
         self._zone.on_msg(self._receive)
         self._transfer: Any = None
         self._pieces = io.BytesIO()
-        self._clear = button("", self.clear, icon="times", tip=f"Remove the file: {label}")
+        self._clear = button("", self.clear, icon="times")
         self._message = html()
-        set_visible(self._clear, False)
-        super().__init__([line(grow(self._zone), self._clear), self._message])
+        super().__init__([line(self._zone, self._clear, grow=self._zone), self._message], **kwargs)
+        self.label, self.hint = label, hint
+        self._describe()
 
     def load(self, name: str, data: bytes) -> None:
         """Take a file, as a drop does. Only the last part of `name` is kept."""
@@ -105,10 +99,11 @@ class FileDrop(View):
         self._transfer, self._pieces = None, io.BytesIO()
         self._zone.send({"id": message["id"], "done": True})
 
-    @observe("value", "error")
-    def _describe(self, _: Any) -> None:
+    @observe("value", "error", "label", "hint")
+    def _describe(self, _: Any = None) -> None:
         file = self.value
-        self._zone.status = f"{file.name} ({_size(len(file.data))})" if file else self._hint
+        self._zone.label, self._clear.tooltip = self.label, f"Remove the file: {self.label}"
+        self._zone.status = f"{file.name} ({_size(len(file.data))})" if file else self.hint
         self._message.value = notice(self.error, "bad")
         set_visible(self._clear, file is not None)
 

@@ -7,7 +7,8 @@ from traitlets import Any as AnyTrait
 from traitlets import validate
 
 from robomp_lab.data.noise import KINDS, Gaussian, Noise, Outliers, Parameter, Stack, from_dict
-from robomp_lab.widgets.base.view import Port, button
+from robomp_lab.widgets.base.contract import Port
+from robomp_lab.widgets.base.view import button
 from robomp_lab.widgets.controls.entries import Card, Dial, EntryList, check_range, spell, unspell
 
 
@@ -38,16 +39,19 @@ class NoiseSliders(EntryList):
     >>> noise
     """
 
-    _port = Port("noise", place="side")
+    port = Port("noise", place="side")
 
     value = AnyTrait()
 
-    def __init__(self, value: Noise | None = None, *, kinds: Any = None, most: int = 3) -> None:
+    def __init__(
+        self, value: Noise | None = None, *, kinds: Any = None, most: int = 3, **kwargs: Any
+    ) -> None:
         kinds = list(KINDS if kinds is None else kinds)
         if not kinds or any(kind not in KINDS for kind in kinds):
             raise ValueError(f"kinds must be some of {', '.join(KINDS)}; got {kinds}")
         redraw = button("Redraw", self.redraw, icon="random", tip="Draw the noise again")
-        super().__init__("noise", {kind: KINDS[kind].label for kind in kinds}, 0, most, redraw)
+        labels = {kind: KINDS[kind].label for kind in kinds}
+        super().__init__("noise", labels, 0, most, redraw, **kwargs)
         if value is None:
             usual = [noise for noise in (Gaussian(), Outliers()) if noise.kind in kinds]
             value = Stack(tuple(usual[:most] or [KINDS[kinds[0]]()]))
@@ -66,7 +70,8 @@ class NoiseSliders(EntryList):
         """Keep the settings and take the next random draw."""
         self.value = self.value.with_seed(self.value.seed + 1)
 
-    def to_text(self, value: Noise) -> str:
+    @staticmethod
+    def to_text(value: Noise) -> str:
         """Spell a noise for a link."""
         layers = [layer.to_dict() for layer in value.layers]
         return ",".join(spell(layer.pop("kind"), layer) for layer in layers) or "none"

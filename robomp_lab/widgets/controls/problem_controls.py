@@ -12,7 +12,8 @@ from traitlets import Instance, Int, observe
 from robomp_lab.data.dictionaries import DICTIONARIES
 from robomp_lab.data.noise import Noise
 from robomp_lab.data.problems import Problem, Synthetic
-from robomp_lab.widgets.base.view import Port, View, button, grow, line
+from robomp_lab.widgets.base.contract import Port
+from robomp_lab.widgets.base.view import View, button, line
 from robomp_lab.widgets.controls.entries import check_range, reach, spell, unspell
 
 # Label, lowest, highest and step.
@@ -53,7 +54,7 @@ class ProblemControls(View):
     >>> controls
     """
 
-    _port = Port("problem", "_problem", ("value", "seed"), place="side")
+    port = Port("problem", gives="_problem", place="side", watches=("seed",))
 
     value = Instance(Synthetic)
     seed = Int(0, min=0)
@@ -64,6 +65,7 @@ class ProblemControls(View):
         *,
         fields: Sequence[str] = ("dictionary", "m", "n", "sparsity"),
         seed: int = 0,
+        **kwargs: Any,
     ) -> None:
         if not fields or any(name not in _SLIDERS | _CHOICES for name in fields):
             raise ValueError(f"fields must be some of {[*_CHOICES, *_SLIDERS]}; got {fields!r}")
@@ -71,7 +73,7 @@ class ProblemControls(View):
         self._loading = threading.Lock()
         first, *others = self._controls.values()
         redraw = button("", self.redraw, icon="random", tip="Draw another problem")
-        super().__init__([line(grow(first), redraw), *others])
+        super().__init__([line(first, redraw, grow=first), *others], **kwargs)
         self.value, self.seed = value or Synthetic(coefficients="uniform"), seed
         if self.value.algebra != "real" and "dictionary" in fields:
             raise ValueError(f"{self.value.algebra} problems have no choice of dictionary")

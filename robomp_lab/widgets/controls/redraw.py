@@ -1,20 +1,35 @@
 """A seed, as a button that takes the next."""
 
-from traitlets import Int
+from typing import Any
 
-from robomp_lab.widgets.base.view import Port, View, button, line
+from traitlets import Int, Unicode, dlink
+
+from robomp_lab.widgets.base.contract import Port
+from robomp_lab.widgets.base.view import View, button, line
 
 
 class Redraw(View):
-    """A button with a `label` that adds one to its `value`, the seed of a lesson's own data."""
+    """A button that takes the next seed, which a link can hold.
 
-    _port = Port("seed")
+    Attributes
+    ----------
+    description, value : str and int
+        Its text, and the seed.
 
-    value = Int(0, min=0)
+    Examples
+    --------
+    >>> from robomp_lab.widgets import Redraw
+    >>> Redraw("Another signal", 4)
+    """
 
-    def __init__(self, label: str, value: int = 0) -> None:
-        super().__init__([line(button(label, self.redraw, icon="random"))])
-        self.value = value
+    port = Port("seed")
+
+    description, value = Unicode(), Int(0, min=0)
+
+    def __init__(self, description: str = "Draw again", value: int = 0, **kwargs: Any) -> None:
+        press = button("", self.redraw, icon="random")
+        super().__init__([line(press)], description=description, value=value, **kwargs)
+        dlink((self, "description"), (press, "description"))
 
     def redraw(self) -> None:
         """Take the next random draw."""

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from traitlets import Int, observe
+from traitlets import Int, Unicode
 
+from robomp_lab.core.labels import columns_of
 from robomp_lab.data.dictionaries import dct2
-from robomp_lab.widgets.base.view import Download, Port, View
-from robomp_lab.widgets.pictures.canvas import CSS, Canvas, Drawing, to_levels
+from robomp_lab.widgets.base.comparison import labels_for
+from robomp_lab.widgets.base.contract import Port, Result
+from robomp_lab.widgets.pictures.canvas import Drawing, Pictures, to_levels
 from robomp_lab.widgets.plotting.pointing import listed
 
 _MOST_ATOMS = 1024
 
 
-class AtomGallery(View):
+class AtomGallery(Pictures):
     """The atoms of a dictionary as small pictures, with the ones in use outlined and numbered.
 
     Each atom is shown at full contrast, with zero as mid grey. The first 1,024 are drawn.
@@ -29,6 +31,8 @@ class AtomGallery(View):
         The atoms to outline, in the order picked.
     shape : (int, int), optional
         The rows and columns of one atom. By default it is square.
+    atom_names : array_like of shape (n,), optional
+        By default the dictionary's columns.
     title : str
     height : int
         In pixels of the page, where there is room.
@@ -45,10 +49,9 @@ class AtomGallery(View):
     >>> AtomGallery(dct2(), support=[2, 37, 96])
     """
 
-    css = CSS
+    port = Port("atom", "selected")
 
-    _port = Port("atom", "selected", ("selected",))
-
+    title = Unicode()
     selected = Int(None, allow_none=True, min=0)
 
     def __init__(
@@ -59,19 +62,26 @@ class AtomGallery(View):
         shape: tuple[int, int] | None = None,
         title: str = "Atoms",
         height: int = 290,
+        atom_names: ArrayLike | None = None,
+        **kwargs: Any,
     ) -> None:
-        self._canvas = Canvas(
-            height=height, hint="Click, or use the arrow keys, to choose an atom."
-        )
-        self._canvas.on_select(self._clicked)
-        self._shape, self._title = shape, title
-        super().__init__([self._canvas], classes=["robomp-atom-gallery"])
-        self.show(dct2() if dictionary is None else dictionary, support)
+        self._shape, self.title, self.height = shape, title, height
+        self._made_with = {"atom_names": atom_names}
+        super().__init__(self._clicked, "choose an atom", classes=["robomp-atom-gallery"], **kwargs)
+        if dictionary is None:
+            dictionary, atom_names = dct2(), None
+        self.show(dictionary, support, atom_names=atom_names)
+        self.observe(self._draw, ["selected", "title"])
 
     def show(
-        self, dictionary: ArrayLike, support: Iterable[int] = (), *, title: str | None = None
-    ) -> "AtomGallery":
-        """Replace the atoms and the outlines, and perhaps the title. Returns the gallery."""
+        self,
+        dictionary: ArrayLike,
+        support: Iterable[int] = (),
+        *,
+        title: str | None = None,
+        atom_names: ArrayLike | None = None,
+    ) -> Self:
+        """Replace the atoms and the outlines, and perhaps the title."""
         atoms = np.asarray(dictionary)
         if atoms.dtype.kind not in "buif":
             raise TypeError(f"dictionary has type {atoms.dtype}; it must hold real numbers.")
@@ -85,7 +95,7 @@ class AtomGallery(View):
         if not all(0 <= atom < atoms.shape[1] for atom in picked):
             raise ValueError(f"support is {picked}; atoms run from 0 to {atoms.shape[1] - 1}.")
 
-        self._title = self._title if title is None else title
+        self._names = labels_for("atom_names", atoms.shape[1], atom_names, columns_of(dictionary))
         self._total, self._count = atoms.shape[1], min(atoms.shape[1], _MOST_ATOMS)
         self._across = min(self._count, math.ceil(math.sqrt(self._count * shape[0] / shape[1])))
         self._cell = (shape[0] + 1, shape[1] + 1)
@@ -104,12 +114,17 @@ class AtomGallery(View):
                 for order, atom in enumerate(picked, start=1)
                 if atom < self._count
             ]
+            self.title = self.title if title is None else title
             self._draw()
         return self
 
-    def exports(self) -> list[Download]:
-        """Return the grid as PNG."""
-        return [Drawing(self._title, self._mosaic.repeat(4, axis=0).repeat(4, axis=1)).download()]
+    def receive(self, result: Result) -> None:
+        """Take a fit, to outline its atoms in the problem's dictionary, or else a dictionary."""
+        if result.coded or result.shared:
+            fit = next(iter(result.fits.values()))
+            result.pass_to(self.show, result.needs("D"), fit.support, atom_names=fit.atom_names)
+        else:
+            result.pass_to(self.show, result.value)
 
     def _corner(self, atom: int) -> list[int]:
         row, column = divmod(atom, self._across)
@@ -119,14 +134,16 @@ class AtomGallery(View):
         atom = row // self._cell[0] * self._across + column // self._cell[1]
         self.selected = min(atom, self._count - 1)
 
-    @observe("selected")
     def _draw(self, _: Any = None) -> None:
         shown = f"{self._count} of " * (self._count < self._total) + f"{self._total} atoms"
         atom = self.selected if self.selected is not None and self.selected < self._count else None
-        caption = shown if atom is None else f"{shown}; atom {atom} is chosen"
-        message = Drawing(self._title, self._mosaic, caption=caption).message()
-        words = f"A grid of {shown}. In use: {listed(self._picked)}."
-        self._canvas.pictures = [message | {"words": words}]
+        caption = (
+            shown if atom is None else f"{shown}; atom {listed([atom], self._names)} is chosen"
+        )
+        drawing = Drawing(self.title, self._mosaic, caption=caption)
+        self._drawings = [drawing._replace(levels=self._mosaic.repeat(4, 0).repeat(4, 1))]
+        words = f"A grid of {shown}. In use: {listed(self._picked, self._names)}."
+        self._canvas.pictures = [drawing.message() | {"words": words}]
         self._canvas.selected = [] if atom is None else self._corner(atom)
 
 

@@ -1,12 +1,14 @@
 """The canvases that `ImagePanels` and `AtomGallery` draw on, and how values become colours."""
 
 from collections.abc import Callable
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import anywidget
 import numpy as np
-from traitlets import Int, List, Unicode
+from traitlets import CInt, Int, List, Unicode, dlink
 
+from robomp_lab.widgets.base.contract import Display
 from robomp_lab.widgets.base.view import Download, asset, slug
 
 _LONGEST_SIDE = 768  # of what is sent to the page
@@ -17,8 +19,6 @@ _RAMPS = {
     "weights": ("#3b0f4f", "#a02c5d", "#e4653c", "#f6b778", "#fdf3dc"),
     "signed": ("#1b4f9c", "#7fb0d9", "#f5f5f5", "#f2b279", "#c8551b"),
 }
-
-CSS = asset(__file__, "pictures.css")
 
 
 class Drawing(NamedTuple):
@@ -57,13 +57,27 @@ class Drawing(NamedTuple):
         tones = f"mean brightness {levels.mean() / 255:.0%} and contrast {levels.std() / 255:.0%}"
         return f"A {'colour' if levels.ndim == 3 else 'grey'} picture of {size}, with {tones}."
 
+    def sketch(self) -> Any:
+        """Return it as a Matplotlib figure, for a saved notebook."""
+        from matplotlib.figure import Figure
+
+        wide = float(np.clip(2.3 * self.levels.shape[1] / len(self.levels), 1.4, 7.5))
+        panel = Figure(figsize=(wide, 3), layout="constrained").subplots()
+        panel.imshow(self._pixels(), cmap="gray", vmin=0, vmax=255)
+        panel.set(xticks=[], yticks=[])
+        panel.set_title(self.title, loc="left", size=10, parse_math=False)
+        panel.set_xlabel(fill(self.caption, int(13 * wide)), size=9, parse_math=False)
+        return panel.figure
+
+    def _pixels(self) -> np.ndarray:
+        return self.levels if self.kind == "image" else _palette(self.kind)[self.levels]
+
     def download(self) -> Download:
         """Return it as a PNG file at full size."""
         from robomp_lab.data.files.writers import image_bytes
 
-        pixels = self.levels if self.kind == "image" else _palette(self.kind)[self.levels]
         name = slug(self.title)[:60] or "picture"
-        return Download(f"{name}.png", image_bytes(pixels, ".png"))
+        return Download(f"{name}.png", image_bytes(self._pixels(), ".png"))
 
 
 class Canvas(anywidget.AnyWidget):
@@ -79,9 +93,32 @@ class Canvas(anywidget.AnyWidget):
     marks: "List[list[Any]]" = List().tag(sync=True)
     selected: "List[int]" = List().tag(sync=True)
 
-    def on_select(self, action: Callable[[int, int], Any]) -> None:
-        """Call ``action(row, column)`` when the user clicks or moves the cursor."""
-        self.on_msg(lambda _, message, __: action(*map(int, message["selected"])))
+
+class Pictures(Display):
+    """Drawings on a canvas. A click or an arrow key calls ``select(row, column)``."""
+
+    css = asset(__file__, "pictures.css")
+
+    height = CInt(220)
+
+    def __init__(self, select: Callable[[int, int], Any], purpose: str, **kwargs: Any) -> None:
+        self._drawings: list[Drawing] = []
+        self._canvas = Canvas(hint=f"Click, or use the arrow keys, to {purpose}.")
+        self._canvas.on_msg(lambda _, message, __: select(*map(int, message["selected"])))
+        super().__init__([self._canvas], **kwargs)
+        dlink((self, "height"), (self._canvas, "height"))
+
+    def alt_text(self) -> str:
+        """Return a line on each picture."""
+        texts = ((one["title"], one["words"], one["caption"]) for one in self._canvas.pictures)
+        return "\n".join("{}. {} {}".format(*text).strip() for text in texts)
+
+    def exports(self) -> list[Download]:
+        """Return each picture as PNG."""
+        return [drawing.download() for drawing in self._drawings]
+
+    def _sketches(self) -> list[Any]:
+        return [drawing.sketch() for drawing in self._drawings]
 
 
 def to_levels(values: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,8 @@ from traitlets import Any as AnyTrait
 from traitlets import Int, dlink, link, validate
 
 from robomp_lab.data.levels import white_level
-from robomp_lab.widgets.base.view import Download, Port, View
-from robomp_lab.widgets.pictures.canvas import CSS, Canvas, Drawing, to_levels
+from robomp_lab.widgets.base.contract import Port, Result
+from robomp_lab.widgets.pictures.canvas import Drawing, Pictures, to_levels
 
 
 class Panel(NamedTuple):
@@ -35,7 +35,7 @@ class Panel(NamedTuple):
     limit: float | None = None
 
 
-class ImagePanels(View):
+class ImagePanels(Pictures):
     """Images side by side, with weight maps. A click or an arrow key marks a place on them all.
 
     Parameters
@@ -62,9 +62,7 @@ class ImagePanels(View):
     >>> ImagePanels({"Noisy": noisy, "Denoised": clean.image, "Weights": Panel(clean.weights, kind="weights")})
     """  # noqa: E501
 
-    css = CSS
-
-    _port = Port("pixel", "selected", ("selected",))
+    port = Port("pixel", "selected")
 
     selected = AnyTrait(None, allow_none=True)
     box = Int(1, min=1)
@@ -75,20 +73,18 @@ class ImagePanels(View):
         *,
         peak: float | None = None,
         height: int = 220,
+        **kwargs: Any,
     ) -> None:
         if peak is not None and not 0 < peak < np.inf:
             raise ValueError(f"peak is {peak!r}; it must be a positive number.")
-        self._peak = peak
-        self._drawings: list[Drawing] = []
-        self._canvas = Canvas(height=height, hint="Click, or use the arrow keys, to mark a place.")
-        self._canvas.on_select(self.select)
-        super().__init__([self._canvas], classes=["robomp-image-panels"])
+        self._peak, self.height = peak, height
+        super().__init__(self.select, "mark a place", classes=["robomp-image-panels"], **kwargs)
         link((self, "box"), (self._canvas, "box"))
         dlink((self, "selected"), (self._canvas, "selected"), lambda place: list(place or ()))
         self.show({} if panels is None else panels)
 
-    def show(self, panels: Mapping[str, ArrayLike | Panel]) -> "ImagePanels":
-        """Replace the pictures. Returns the widget."""
+    def show(self, panels: Mapping[str, ArrayLike | Panel]) -> Self:
+        """Replace the pictures."""
         if not isinstance(panels, Mapping):
             raise TypeError(
                 f"panels is a {type(panels).__name__}; it must map titles to images, as in "
@@ -101,13 +97,13 @@ class ImagePanels(View):
         self._canvas.pictures = [drawing.message() for drawing in self._drawings]
         return self
 
+    def receive(self, result: Result) -> None:
+        """Take pictures by title, or one alone."""
+        self.show(result.value if isinstance(result.value, Mapping) else {"Picture": result.value})
+
     def select(self, row: int, column: int) -> None:
         """Put the cursor on a pixel, as a click does."""
         self.selected = (row, column)
-
-    def exports(self) -> list[Download]:
-        """Return each picture as PNG."""
-        return [drawing.download() for drawing in self._drawings]
 
     @validate("selected")
     def _check(self, proposal: Any) -> tuple[int, int] | None:

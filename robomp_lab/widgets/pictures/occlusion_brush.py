@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, Self
 
 import anywidget
 import ipywidgets as ipw
@@ -13,21 +13,11 @@ from traitlets import Any as AnyTrait
 from traitlets import Dict, Enum, Float, List, Unicode, dlink, link, observe, validate
 
 from robomp_lab.data.corruptions import Corrupted, white_level
-from robomp_lab.data.files.writers import image_bytes
 from robomp_lab.data.painting import MAX_SIDE, PAINTS, Layer, checked_layer, coats, paint, stretch
 from robomp_lab.data.photos import load_photo
-from robomp_lab.widgets.base.view import (
-    Download,
-    Port,
-    View,
-    asset,
-    button,
-    caption,
-    grow,
-    html,
-    line,
-)
-from robomp_lab.widgets.pictures.canvas import to_levels
+from robomp_lab.widgets.base.contract import Port
+from robomp_lab.widgets.base.view import Download, View, asset, button, caption, html, line
+from robomp_lab.widgets.pictures.canvas import Drawing, to_levels
 
 _LABELS = {"black": "Black", "white": "White", "noise": "Noise", "picture": "Cat", "none": "Erase"}
 _LONGEST_SIDE = 512  # of what is sent to the page
@@ -77,13 +67,14 @@ class OcclusionBrush(View):
 
     css = asset(__file__, "occlusion_brush.css")
 
-    _port = Port("painted", "painted", role="control", place="stage")
+    port = Port("painted", gives="painted", place="stage")
 
+    title = Unicode("Paint here")
     value = AnyTrait(())
     paint = Enum(list(PAINTS), "black")
     radius = Float(0.1, min=_SMALLEST, max=_LARGEST)
 
-    def __init__(self, image: ArrayLike | None = None, value: Layer = ()) -> None:
+    def __init__(self, image: ArrayLike | None = None, value: Layer = (), **kwargs: Any) -> None:
         self._image: NDArray = np.empty((0, 0))
         self._history: deque[Layer] = deque(maxlen=50)
         self._easel, self._caption = _Easel(), html()
@@ -94,13 +85,13 @@ class OcclusionBrush(View):
         )
         size = ipw.FloatSlider(min=_SMALLEST, max=_LARGEST, step=0.01, description="Size")
         size.readout = False
-        tools = line(grow(size), button("Undo", self.undo), button("Clear", self.clear))
+        tools = line(size, button("Undo", self.undo), button("Clear", self.clear), grow=size)
         keys = html("Keys: arrows, Space, Shift + arrows.", "robomp-note", "robomp-desk")
         touch = html(
             "Start sideways to paint; swipe up or down to scroll.", "robomp-note", "robomp-touch"
         )
         parts = [self._caption, self._easel, paints, tools, keys, touch]
-        super().__init__(parts, classes=["robomp-brush"])
+        super().__init__(parts, classes=["robomp-brush"], **kwargs)
         link((self, "paint"), (paints, "value"))
         dlink((self, "paint"), (self._easel, "letter"), PAINTS.get)
         link((self, "radius"), (size, "value"))
@@ -108,14 +99,15 @@ class OcclusionBrush(View):
         self.show(load_photo("astronaut")[20:212:2, 128:320:2] if image is None else image)
         self.value = value
         self._history.clear()
+        self.observe(self._describe, "title")
 
     @property
     def painted(self) -> Corrupted:
         """The picture with its paint, and the mask of the painted pixels."""
         return paint(self._image, self.value)
 
-    def show(self, image: ArrayLike) -> "OcclusionBrush":
-        """Put another picture under the paint. Returns the brush."""
+    def show(self, image: ArrayLike) -> Self:
+        """Put another picture under the paint."""
         image = np.array(image)
         if image.dtype == self._image.dtype and np.array_equal(image, self._image):
             return self
@@ -192,8 +184,17 @@ class OcclusionBrush(View):
 
     def exports(self) -> list[Download]:
         """Return the painted picture as PNG."""
-        pixels = _rgb(self.painted.image, white_level(self._image))
-        return [Download("painted.png", image_bytes(pixels, ".png"))]
+        return [self._drawing().download()]
+
+    def alt_text(self) -> str:
+        """Say how much of the picture is painted over."""
+        return f"A picture to paint on, of which {self.painted.mask.mean():.0%} is covered."
+
+    def _sketches(self) -> list[Any]:
+        return [self._drawing().sketch()]
+
+    def _drawing(self) -> Drawing:
+        return Drawing("Painted", _rgb(self.painted.image, white_level(self._image)))
 
     @validate("value")
     def _check(self, proposal: Any) -> Layer:
@@ -210,10 +211,10 @@ class OcclusionBrush(View):
     def _stroke_began(self, _: Any, message: dict[str, Any], __: Any) -> None:
         self._history.append(checked_layer(message["before"]))
 
-    def _describe(self) -> None:
+    def _describe(self, _: Any = None) -> None:
         share = np.mean(stretch(self.value, self._image.shape[:2]) != PAINTS["none"])
         covered = f'<span class="robomp-key" role="status">{share:.0%} covered</span>'
-        self._caption.value = caption("Paint here", covered)
+        self._caption.value = caption(self.title, covered)
 
 
 def _rgb(image: NDArray, white: float) -> NDArray[np.uint8]:

@@ -1,10 +1,11 @@
 """How badly each class explains a signal, and the verdict that follows."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from robomp_lab.widgets.base.contract import Result
 from robomp_lab.widgets.base.theme import ACCENT, INK, MUTED
 from robomp_lab.widgets.plotting.axes import round_limits
 from robomp_lab.widgets.plotting.plot import Plot, Series
@@ -51,8 +52,10 @@ class ClassResidualBars(Plot):
         truth: Any = None,
         colour: str = ACCENT,
         height: int = 200,
+        **kwargs: Any,
     ) -> None:
-        super().__init__("Class residuals", "Class", "Residual", height=height)
+        kwargs = {"title": "Class residuals", "x_label": "Class", "y_label": "Residual"} | kwargs
+        super().__init__(height=height, **kwargs)
         self.residuals: NDArray = np.empty(0)
         self.classes: NDArray = np.empty(0)
         self.winner: Any = None
@@ -67,8 +70,8 @@ class ClassResidualBars(Plot):
         *,
         truth: Any = None,
         colour: str = ACCENT,
-    ) -> "ClassResidualBars":
-        """Draw these residuals in place of those before. Returns the plot.
+    ) -> Self:
+        """Draw these residuals in place of those before.
 
         Parameters
         ----------
@@ -99,9 +102,9 @@ class ClassResidualBars(Plot):
 
         top, across = heights.max() or 1.0, (-0.6, len(places) - 0.4)
         series = [
-            _bars(places, heights * (places != best), "", colour=MUTED, fill=0.45),
-            _bars(places[[best]], heights[[best]], f"chosen: {self.winner}", colour=colour, fill=1),
-            Series(across, [heights[best]] * 2, colour=colour, dash="dotted", width=1),
+            Series.bars(places, heights * (places != best), colour=MUTED, fill=0.45),
+            Series.bars(best, heights[best], f"chosen: {self.winner}", colour=colour),
+            Series(across, [heights[best]] * 2, colour=colour, dash="dotted", width=1, guide=True),
         ]
         if truth in names.tolist():
             place = names.tolist().index(truth)
@@ -109,25 +112,20 @@ class ClassResidualBars(Plot):
             series.append(
                 Series.points([place], [heights[place] + 0.09 * top], f"true: {truth}", **pointer)
             )
-        upright = round_limits(np.array([0, 1.12 * top]))
-        self.draw(*series, x_limits=across, y_limits=upright, x_ticks=_ticks(names, best))
-        return self
+        lead = f", and the next has {self.margin:.3g} times as much" if len(names) > 1 else ""
+        return self.draw(
+            *series,
+            x_limits=across,
+            y_limits=round_limits([0, 1.12 * top]),
+            x_ticks=_ticks(names, best),
+            table={"class": names, "residual": heights},
+            description=f"Of {len(names)} classes, {self.winner} has the least residual{lead}.",
+        )
 
-    def _findings(self) -> str:
-        if self.winner is None:
-            return ""
-        lead = f", and the next has {self.margin:.3g} times as much" * (len(self.classes) > 1)
-        return f"Of {len(self.classes)} classes, {self.winner} has the least residual{lead}."
-
-    def table(self) -> dict[str, Any]:
-        """Return each class with its residual."""
-        return {"class": self.classes, "residual": self.residuals}
-
-
-def _bars(places: NDArray, heights: NDArray, label: str, **looks: Any) -> Series:
-    """Draw all the bars as one outline, which repaints faster than a shape for each."""
-    x = np.add.outer(places, [-0.4, -0.4, 0.4, 0.4]).ravel()
-    return Series(x, np.outer(heights, [0, 1, 1, 0]).ravel(), label, dash=None, **looks)
+    def receive(self, result: Result) -> None:
+        """Take residuals or an explanation. The truth here is a class, and never a code."""
+        truth: Any = result.known.get("truth")
+        result.pass_to(self.show, result.value, truth=None if np.ndim(truth) else truth)
 
 
 def _ticks(names: NDArray, best: np.intp) -> dict[float, str]:

@@ -1,14 +1,15 @@
 """Histograms in lanes, one per method, with corrupted entries hanging below the line."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robomp_lab.widgets.base.comparison import Fits, as_real, compared, flags
 from robomp_lab.widgets.base.theme import INK, MUTED
-from robomp_lab.widgets.plots.comparison import Fits, as_real, compared, flags
 from robomp_lab.widgets.plotting.axes import round_up, tick_step
 from robomp_lab.widgets.plotting.plot import Note, Plot, Series
+from robomp_lab.widgets.plotting.ruler import numbered
 
 # The share of a lane that bars may fill; the rest holds its label.
 _ROOM = 0.8
@@ -17,40 +18,25 @@ _ROOM = 0.8
 class _Histogram(Plot):
     """The base of the two histograms, which say what is counted and in which bins."""
 
-    def __init__(self, title: str, x_label: str, height: int) -> None:
-        super().__init__(title, x_label, "Samples", height=height)
+    def __init__(self, fits: Fits | None, corrupted: ArrayLike | None, **kwargs: Any) -> None:
+        kwargs = {"y_label": "Samples"} | kwargs
+        super().__init__(**kwargs)
         self.edges = np.empty(0)
         self.counts: dict[str, dict[str, np.ndarray]] = {}
-        self._columns: dict[str, Any] = {}
+        if fits is not None:
+            self.show(fits, corrupted)
 
-    def table(self) -> dict[str, Any]:
-        """Return the value of every sample, for each method."""
-        return self._columns
-
-    def _findings(self) -> str:
-        known = self._columns.get("corrupted", np.False_).any()
-        sentences = []
-        for label in self.counts:
-            values = self._columns[label]
-            bad = self._columns["corrupted"] if known else np.zeros(len(values), bool)
-            parts = {"clean samples" if known else "samples": ~bad, "corrupted ones": bad}
-            sizes = {name: np.abs(values[part & ~np.isnan(values)]) for name, part in parts.items()}
-            medians = (
-                f"{np.median(v):.3g} for {len(v)} {name}" for name, v in sizes.items() if v.size
-            )
-            sentences.append(f"{label}: the median size is {' and '.join(medians) or 'unknown'}.")
-        return " ".join(sentences)
-
-    def _count(self, field: str, fits: Fits, corrupted: ArrayLike | None, edges: Any) -> None:
+    def _count(self, field: str, fits: Fits, corrupted: ArrayLike | None, edges: Any) -> Self:
         lanes = compared(fits)
         m = len(lanes[0][1].weights) if lanes else 0
         known = corrupted is not None and bool(lanes)
         bad = flags("corrupted", corrupted if known else None, m)
         self.edges, self.counts = edges, {}
-        self._columns = {"sample": np.arange(m), **({"corrupted": bad} if known else {})}
+        columns = numbered("sample", m, lanes[0][1].index if lanes else None)
+        columns |= {"corrupted": bad} if known else {}
         binned = []
         for style, fit in lanes:
-            values = self._columns[style.label] = as_real(getattr(fit, field))
+            values = columns[style.label] = as_real(getattr(fit, field))
             bins = np.searchsorted(edges[1:-1], values, side="right")
             binned.append(bins)
             self.counts[style.label] = {
@@ -84,7 +70,7 @@ class _Histogram(Plot):
         y = np.concatenate([[], *hanging])
         marked = Series(np.tile(x, len(lanes)), y, "corrupted ↓", colour=INK, dash=None, fill=0.8)
         clean_key = Series([], [], "clean ↑", colour=MUTED, fill=0.75)
-        self.draw(
+        return self.draw(
             marked,
             *own,
             legend=[clean_key, marked] if bad.any() else [],
@@ -92,6 +78,8 @@ class _Histogram(Plot):
             x_limits=(edges[0], edges[-1]),
             y_limits=(0.98 - max(len(lanes), 1), 0.99),
             y_ticks=ticks or None,
+            table=columns,
+            description=" ".join(_finding(label, columns[label], bad) for label in self.counts),
         )
 
 
@@ -128,21 +116,21 @@ class ResidualHistogram(_Histogram):
         *,
         title: str = "Residuals",
         height: int = 260,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(title, "Residual", height)
-        if fits is not None:
-            self.show(fits, corrupted)
+        kwargs.setdefault("x_label", "Residual")
+        super().__init__(fits, corrupted, title=title, height=height, **kwargs)
 
     def show(
         self, fits: Fits, corrupted: ArrayLike | None = None, *, reach: float | None = None
-    ) -> None:
-        """Show other fits, in place; `reach` fixes the axis, and end bins take the rest."""
+    ) -> Self:
+        """Show other fits; `reach` fixes the axis, and end bins take the rest."""
         if reach is None:
             sizes = np.abs(np.concatenate([[], *(as_real(f.residual) for _, f in compared(fits))]))
             reach = sizes[np.isfinite(sizes)].max(initial=0)
         reach = round_up(reach)
         # An odd number of bins puts zero in the middle of one.
-        self._count("residual", fits, corrupted, np.linspace(-reach, reach, 32))
+        return self._count("residual", fits, corrupted, np.linspace(-reach, reach, 32))
 
 
 class WeightHistogram(_Histogram):
@@ -178,14 +166,21 @@ class WeightHistogram(_Histogram):
         *,
         title: str = "Weights",
         height: int = 260,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(title, "Weight", height)
-        if fits is not None:
-            self.show(fits, corrupted)
+        kwargs.setdefault("x_label", "Weight")
+        super().__init__(fits, corrupted, title=title, height=height, **kwargs)
 
-    def show(self, fits: Fits, corrupted: ArrayLike | None = None) -> None:
-        """Show other fits, in place."""
-        self._count("weights", fits, corrupted, np.linspace(0, 1, 21))
+    def show(self, fits: Fits, corrupted: ArrayLike | None = None) -> Self:
+        """Show other fits."""
+        return self._count("weights", fits, corrupted, np.linspace(0, 1, 21))
+
+
+def _finding(label: str, values: np.ndarray, bad: np.ndarray) -> str:
+    parts = {"clean samples" if bad.any() else "samples": ~bad, "corrupted ones": bad}
+    sizes = {name: np.abs(values[part & ~np.isnan(values)]) for name, part in parts.items()}
+    medians = (f"{np.median(v):.3g} for {len(v)} {name}" for name, v in sizes.items() if v.size)
+    return f"{label}: the median size is {' and '.join(medians) or 'unknown'}."
 
 
 def _outline(counts: np.ndarray) -> np.ndarray:

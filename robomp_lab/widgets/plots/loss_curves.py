@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import is_dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from traitlets import CInt, Unicode, dlink
 
 from robomp_lab.core.checks import number
 from robomp_lab.core.losses import Loss
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.results import Fit, Iterate
+from robomp_lab.widgets.base.comparison import as_real, flags
+from robomp_lab.widgets.base.contract import Display, Result
 from robomp_lab.widgets.base.theme import INK, Style, styles
-from robomp_lab.widgets.base.view import View, html, row
-from robomp_lab.widgets.plots.comparison import as_real, flags
+from robomp_lab.widgets.base.view import html, row
 from robomp_lab.widgets.plotting.axes import Limits, round_up
 from robomp_lab.widgets.plotting.plot import Plot, Series
 
@@ -33,12 +35,12 @@ class _Curve(NamedTuple):
     style: Style
     method: Method
     unit: float
-    residuals: np.ndarray
-    corrupted: np.ndarray
-    drawn: np.ndarray
+    residuals: np.ndarray = np.empty(0)
+    corrupted: Any = None
+    drawn: Any = None
 
 
-class LossCurves(View):
+class LossCurves(Display):
     """The cost, influence and weight that methods give to a residual, with real residuals on them.
 
     The influence is the slope of the cost, and the weight is the influence over the residual.
@@ -70,6 +72,8 @@ class LossCurves(View):
     >>> LossCurves({"omp": None, "huber": None, "tukey": rl.solve(p.D, p.y, "tukey", 5)}, p.corrupted)
     """  # noqa: E501
 
+    x_label, height = Unicode(), CInt(190)
+
     def __init__(
         self,
         losses: Losses = ("omp", "huber", "tukey"),
@@ -78,52 +82,61 @@ class LossCurves(View):
         standardised: bool = True,
         relative: bool = False,
         height: int = 190,
+        **kwargs: Any,
     ) -> None:
         self._standardised, self._relative = standardised, relative
-        across = "Residual u, in scales" if standardised else "Residual"
-        self.plots = {name: Plot(title, across, height=height) for name, title in _TITLES.items()}
+        self.x_label, self.height = "Residual u, in scales" if standardised else "Residual", height
+        self.plots = {name: Plot(title) for name, title in _TITLES.items()}
         self._legend = html()
         for plot in self.plots.values():
             plot.figure.fig_margin = plot.figure.fig_margin | {"left": 36}
             plot.layout.flex = "1 1 150px"
-        super().__init__([row(*self.plots.values()), self._legend], classes=["robomp-losses"])
+            for trait in ("x_label", "height"):
+                dlink((self, trait), (plot, trait))
+        parts = [row(*self.plots.values()), self._legend]
+        super().__init__(parts, classes=["robomp-losses"], **kwargs)
         self.show(losses, corrupted)
 
     def show(
         self, losses: Losses, corrupted: ArrayLike | None = None, *, reach: float = 8.0
-    ) -> "LossCurves":
-        """Show other losses and fits, for residuals from ``-reach`` to `reach`. Returns itself."""
+    ) -> Self:
+        """Show other losses and fits, for residuals from ``-reach`` to `reach`."""
         if number("reach", reach) <= 0:
             raise ValueError(f"reach must be above 0; got {reach!r}")
         entries = _entries(losses, corrupted, self._standardised)
+        fitted = [entry for entry in entries if len(entry.residuals)]
         grid, across = reach * _GRID, (-1.06 * reach, 1.06 * reach)
         for name, plot in self.plots.items():
-            curves, dots, crosses = [], [], [np.empty((2, 0))]
-            for style, method, unit, residuals, bad, drawn in entries:
+            curves, plot._spots = [], []
+            for style, method, unit, residuals, _, _ in entries:
                 at = residuals.clip(-reach, reach)
                 with np.errstate(all="ignore"):
                     values = getattr(method.loss, name)(np.r_[grid, at] / unit)
                 if self._relative and name != "weight":
                     values = values / (np.abs(values[: len(grid)]).max() or 1)
                 curves.append(Series.of(style, grid, values[: len(grid)]))
-                dots.append((style, np.stack([at, values[len(grid) :]]), bad, drawn))
+                if len(at):
+                    plot._spots.append(np.stack([at, values[len(grid) :]]))
             limits = _limits(name, curves, [entry.method for entry in entries])
-            points = []
-            plot._spots = [spots for _, spots, _, drawn in dots if drawn.size]
-            for style, every, marked, drawn in dots:
-                every[1] = every[1].clip(*limits)
-                spots, bad = every[:, drawn], marked[drawn]
-                x, y = spots[:, ~bad]
-                points.append(
-                    Series.points(x, y, colour=style.colour, marker=style.marker, opacity=0.6)
-                )
-                crosses.append(spots[:, bad])
-            wild = Series.points(*np.hstack(crosses), colour=INK, marker="cross", size=50)
-            # The three share one legend on the page, though each file needs its own.
+            points, crosses = [], [np.empty((2, 0))]
+            for (style, *_, bad, drawn), spots in zip(fitted, plot._spots, strict=True):
+                spots[1] = spots[1].clip(*limits)
+                looks: Any = {"colour": style.colour, "marker": style.marker, "opacity": 0.6}
+                x, y = spots[:, drawn[~bad[drawn]]]
+                points.append(Series.points(x, y, f"{style.label}'s samples", **looks))
+                crosses.append(spots[:, drawn[bad[drawn]]])
+            x, y = np.hstack(crosses)
+            wild = Series.points(
+                x, y, "outliers" if len(x) else "", colour=INK, marker="cross", size=50
+            )
             plot.draw(*curves, *points, wild, legend=(), x_limits=across, y_limits=limits)
-            plot.legend = tuple(curves)
-        self._legend.value = _legend(entries, curves, reach)
+            plot.legend = tuple(curves)  # the three share one on the page
+        self._legend.value = _legend(fitted, list(curves), reach)
         return self
+
+    def receive(self, result: Result) -> None:
+        """Take fits by method, or else whatever `show` does."""
+        result.pass_to(self.show, result.fits if result.coded else result.value, **result.known)
 
 
 def _entries(losses: Losses, corrupted: ArrayLike | None, standardised: bool) -> list[_Curve]:
@@ -137,9 +150,7 @@ def _entries(losses: Losses, corrupted: ArrayLike | None, standardised: bool) ->
     entries = []
     for style, method, (_, fit) in zip(styles(keys), methods, pairs, strict=True):
         if fit is None:
-            entries.append(
-                _Curve(style, method, 1.0, np.empty(0), np.empty(0, bool), np.empty(0, int))
-            )
+            entries.append(_Curve(style, method, 1.0))
             continue
         if not isinstance(fit, Fit | Iterate):
             raise TypeError(f"a fit must be a Fit, an Iterate or None; got {type(fit).__name__}")
@@ -168,8 +179,7 @@ def _limits(name: str, curves: list[Series], methods: list[Method]) -> Limits:
     return (-top, top) if name == "psi" else (-0.03 * top, top)
 
 
-def _legend(entries: list[_Curve], curves: list[Series], reach: float) -> str:
-    keys, fitted = list(curves), [entry for entry in entries if len(entry.residuals)]
+def _legend(fitted: list[_Curve], keys: list[Series], reach: float) -> str:
     if fitted:
         style = fitted[-1].style
         keys.append(Series.points([], [], "a sample", colour=style.colour, marker=style.marker))

@@ -3,18 +3,21 @@
 from collections.abc import Mapping
 from html import escape
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from traitlets import Unicode
 
 from robomp_lab.data.problems import atoms_found, relative_error
+from robomp_lab.widgets.base.comparison import Fits, as_real, compared
+from robomp_lab.widgets.base.contract import Display
+from robomp_lab.widgets.base.saving import words_sketch
 from robomp_lab.widgets.base.theme import styles, swatch
-from robomp_lab.widgets.base.view import Download, View, caption, csv_download, html
-from robomp_lab.widgets.plots.comparison import Fits, as_real, compared
+from robomp_lab.widgets.base.view import Download, caption, csv_download, html
 
 
-class ScoreTable(View):
+class ScoreTable(Display):
     """Each method's relative error, true atoms found and time; or any scores of your own.
 
     With no truth it gives the median absolute residual and the atoms used.
@@ -40,6 +43,8 @@ class ScoreTable(View):
     >>> ScoreTable({m: rl.solve(p.D, p.y, method=m, sparsity=5) for m in ("omp", "huber", "tukey")}, p.truth)
     """  # noqa: E501
 
+    title = Unicode()
+
     def __init__(
         self,
         fits: Fits | None = None,
@@ -47,11 +52,13 @@ class ScoreTable(View):
         *,
         seconds: Mapping[Any, float] | None = None,
         title: str = "Scores",
+        **kwargs: Any,
     ) -> None:
-        self.title = title
+        self.title, self._rows = title, ""
         self.scores: dict[str, dict[str, Any]] = {}
         self._table = html()
-        super().__init__([self._table], classes=["robomp-scores"])
+        super().__init__([self._table], classes=["robomp-scores"], **kwargs)
+        self.observe(self._write, "title")
         if fits is not None:
             self.show(fits, truth, seconds=seconds)
 
@@ -62,8 +69,8 @@ class ScoreTable(View):
         *,
         seconds: Mapping[Any, float] | None = None,
         note: str = "",
-    ) -> None:
-        """Score other fits, in place, with a `note` under the table."""
+    ) -> Self:
+        """Score other fits, with a `note` under the table."""
         pairs = compared(fits)
         keys = list(fits) if isinstance(fits, Mapping) else [pairs[0][0].label]
         rows: dict[Any, dict[str, Any]] = {}
@@ -75,12 +82,12 @@ class ScoreTable(View):
                 found = f"{atoms_found(fit.coef, truth)} of {np.count_nonzero(as_real(truth))}"
                 rows[key] = {"Error": relative_error(fit.coef, truth), "Found": found}
             if seconds is not None and key in seconds:
-                rows[key]["Time"] = milliseconds(seconds[key])
-        self.show_rows(rows, lowest="Error", note=note)
+                rows[key]["Time"] = f"{1000 * seconds[key]:.{int(seconds[key] < 0.01)}f} ms"
+        return self.show_rows(rows, lowest="Error", note=note)
 
     def show_rows(
         self, rows: Mapping[Any, Mapping[str, Any]], *, lowest: str = "", note: str = ""
-    ) -> None:
+    ) -> Self:
         """Show ``{method: {heading: number or text}}``, the least value under `lowest` in bold."""
         looks = styles(rows)
         self.scores = {s.label: dict(row) for s, row in zip(looks, rows.values(), strict=True)}
@@ -94,14 +101,28 @@ class ScoreTable(View):
             for heading in headings:
                 cell = _cell(row.get(heading, ""))
                 bold = heading == lowest and cell == best
-                body += f"<td><b>{cell}</b></td>" if bold else f"<td>{cell}</td>"
+                body += f"<td><b>{escape(cell)}</b></td>" if bold else f"<td>{escape(cell)}</td>"
             body += "</tr>"
         head = "".join(f'<th scope="col">{escape(text)}</th>' for text in ["Method", *headings])
-        self._table.value = (
-            f"{caption(self.title)}"
+        self._rows = (
             f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
             f'<div class="robomp-note robomp-table-note">{escape(note)}</div>'
         )
+        self._write()
+        return self
+
+    def alt_text(self) -> str:
+        """Return the table in words, with a line for each method."""
+        lines = [self.title] if self.scores else []
+        for label, row in self.scores.items():
+            lines.append(f"{label}: " + "; ".join(f"{k} {_cell(v)}" for k, v in row.items()))
+        return "\n".join(lines)
+
+    def _sketches(self) -> list[Any]:
+        return words_sketch(self.alt_text())
+
+    def _write(self, _: Any = None) -> None:
+        self._table.value = self._rows and caption(self.title) + self._rows
 
     def exports(self) -> list[Download]:
         """Return the scores as CSV."""
@@ -111,15 +132,10 @@ class ScoreTable(View):
         return [csv_download("scores", {"Method": list(self.scores), **columns})] if rows else []
 
 
-def milliseconds(seconds: float) -> str:
-    """Write a time for a table."""
-    return f"{1000 * seconds:.{int(seconds < 0.01)}f} ms"
-
-
 def _cell(value: Any) -> str:
     if isinstance(value, Real) and not isinstance(value, Integral):
         number = float(value)
         if number and not 1e-3 <= abs(number) < 1e5:
             return f"{number:.1e}"
         return f"{number:.0f}" if abs(number) >= 100 else f"{number:#.3g}"
-    return escape(str(value))
+    return str(value)

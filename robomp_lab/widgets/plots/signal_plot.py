@@ -1,14 +1,16 @@
 """A signal, its corrupted samples and each method's reconstruction."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robomp_lab.core.labels import index_of
+from robomp_lab.widgets.base.comparison import Fits, as_real, compared, flags, labels_for, vector
 from robomp_lab.widgets.base.theme import INK, MUTED
-from robomp_lab.widgets.plots.comparison import Fits, as_real, compared, flags, vector
 from robomp_lab.widgets.plotting.axes import limits_around
 from robomp_lab.widgets.plotting.plot import Plot, Series
+from robomp_lab.widgets.plotting.ruler import numbered
 
 # With more samples than this, the observed signal is a line: markers would merge, and be slow.
 _MOST_MARKERS = 400
@@ -28,6 +30,8 @@ class SignalPlot(Plot):
         Fits of `y`.
     corrupted : array_like of bool, shape (m,), optional
     clean : array_like of shape (m,), optional
+    index : array_like of shape (m,), optional
+        Where the samples lie. By default the index of the fits, or of `y`.
     title : str
     height : int
         In pixels.
@@ -53,12 +57,14 @@ class SignalPlot(Plot):
         clean: ArrayLike | None = None,
         title: str = "Signal",
         height: int = 220,
+        index: ArrayLike | None = None,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(title, "Sample", "Value", height=height)
-        self._columns: dict[str, Any] = {}
-        self._summary = ""
+        kwargs = {"x_label": "Sample", "y_label": "Value"} | kwargs
+        super().__init__(title, height=height, **kwargs)
+        self._made_with = {"index": index}
         if y is not None:
-            self.show(y, fits, corrupted=corrupted, clean=clean)
+            self.show(y, fits, corrupted=corrupted, clean=clean, index=index)
 
     def show(
         self,
@@ -68,51 +74,46 @@ class SignalPlot(Plot):
         corrupted: ArrayLike | None = None,
         clean: ArrayLike | None = None,
         marked: str = "corrupted",
-    ) -> None:
-        """Show another signal and its fits, in place; `marked` names the corrupted samples."""
-        seen = as_real(y)
+        index: ArrayLike | None = None,
+    ) -> Self:
+        """Show another signal and its fits; `marked` names the corrupted samples."""
+        seen, lanes = as_real(y), compared(fits)
         m = len(seen)
-        at = np.arange(m)
-        bad = flags("corrupted", corrupted, m)
+        at, bad = np.arange(m), flags("corrupted", corrupted, m)
+        rebuilt = [_rebuilt(np.asarray(y), fit.residual, m) for _, fit in lanes]
+        index = labels_for("index", m, index, *(fit.index for _, fit in lanes), index_of(y))
         true = None if clean is None else vector("clean", clean, m)
-        self._columns = {"sample": at, "observed": seen}
+        columns = numbered("sample", m, index) | {"observed": seen}
         if corrupted is not None:
-            self._columns[marked] = bad
+            columns[marked] = bad
         behind = []
         if true is not None:
-            self._columns["clean"] = true
+            columns["clean"] = true
             behind.append(Series(at, true, "clean", colour=MUTED, width=5, opacity=0.35))
-        curves = []
-        for style, fit in compared(fits):
-            vector("the residual of a fit", fit.residual, m)
-            rebuilt = as_real(np.reshape(y, fit.residual.shape) - fit.residual)
-            self._columns[style.label] = rebuilt
-            curves.append(Series.of(style, at, rebuilt, width=1.6))
+        curves = [Series.of(s, at, v, width=1.6) for (s, _), v in zip(lanes, rebuilt, strict=True)]
         limits = limits_around(seen, true, 1.5)
-        self._summary = f"{m} samples" + f", {bad.sum()} of them {marked}" * int(bad.any()) + "."
+        summary = f"{m} samples, {bad.sum()} of them {marked}." if bad.any() else f"{m} samples."
         goal, name = (seen, "observed") if true is None else (true, "clean")
         for curve in curves:
             gaps = np.abs(curve.y - goal)
             typical = np.median(gaps[~np.isnan(gaps)]) if not np.isnan(gaps).all() else np.nan
-            self._summary += f" {curve.label} is typically {typical:.2g} from the {name} signal."
+            summary += f" {curve.label} is typically {typical:.2g} from the {name} signal."
         shown = np.clip(seen, *limits)
-        off_scale = bool((bad & (shown != seen)).any())
-        few = m <= _MOST_MARKERS
-        looks: dict[str, Any] = {"dash": None, "marker": "circle"} if few else {"width": 1}
-        self.draw(
+        key = f"{marked} (off scale)" if (bad & (shown != seen)).any() else marked
+        looks: Any = {"dash": None, "marker": "circle"} if m <= _MOST_MARKERS else {"width": 1}
+        crosses: Any = {"colour": INK, "marker": "cross", "size": 32}
+        return self.draw(
             *behind,
             Series(at[~bad], shown[~bad], "observed", colour=MUTED, size=12, **looks),
-            Series.points(
-                at[bad], shown[bad], marked * int(bad.any()) + " (off scale)" * off_scale,
-                colour=INK, marker="cross", size=32,
-            ),
+            Series.points(at[bad], shown[bad], key if bad.any() else "", **crosses),
             *curves,
             y_limits=limits,
-        )  # fmt: skip
+            index=index,
+            table=columns | {curve.label: curve.y for curve in curves},
+            description=summary,
+        )
 
-    def _findings(self) -> str:
-        return self._summary
 
-    def table(self) -> dict[str, Any]:
-        """Return each sample: observed, clean and reconstructed."""
-        return self._columns
+def _rebuilt(y: np.ndarray, residual: np.ndarray, m: int) -> np.ndarray:
+    vector("the residual of a fit", residual, m)
+    return as_real(y.reshape(residual.shape) - residual)

@@ -1,15 +1,17 @@
 """The true code against each method's estimate."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robomp_lab.data.files.shared.wording import counted
+from robomp_lab.widgets.base.comparison import Fits, as_real, compared, labels_for, vector
 from robomp_lab.widgets.base.theme import INK, MUTED
-from robomp_lab.widgets.plots.comparison import Fits, as_real, compared, vector
 from robomp_lab.widgets.plotting.axes import round_up
 from robomp_lab.widgets.plotting.plot import Note, Plot, Series
-from robomp_lab.widgets.plotting.pointing import counted, listed
+from robomp_lab.widgets.plotting.pointing import listed
+from robomp_lab.widgets.plotting.ruler import numbered, ticks_for
 
 # Lanes are 1 apart, and a stem may reach this far from the middle of its own.
 _REACH = 0.36
@@ -30,6 +32,8 @@ class StemPlot(Plot):
     fits : Fit, or dict of Fit by method or label, optional
     truth : array_like of shape (n,), optional
         The true coefficients.
+    atom_names : array_like of shape (n,), optional
+        By default those of the fits.
     title : str
     height : int
         In pixels, for all the lanes.
@@ -53,21 +57,27 @@ class StemPlot(Plot):
         *,
         title: str = "Sparse code",
         height: int = 260,
+        atom_names: ArrayLike | None = None,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(title, "Atom", "Coefficient", height=height)
+        kwargs = {"x_label": "Atom", "y_label": "Coefficient"} | kwargs
+        super().__init__(title, height=height, **kwargs)
         self.atoms: dict[str, dict[str, np.ndarray]] = {}
-        self._columns: dict[str, Any] = {}
+        self._made_with = {"atom_names": atom_names}
         self._own_top = self._top = 0.0
         if fits is not None:
-            self.show(fits, truth)
+            self.show(fits, truth, atom_names=atom_names)
 
-    def show(self, fits: Fits, truth: ArrayLike | None = None) -> None:
-        """Show other fits, in place."""
+    def show(
+        self, fits: Fits, truth: ArrayLike | None = None, *, atom_names: ArrayLike | None = None
+    ) -> Self:
+        """Show other fits."""
         lanes = compared(fits)
         n = len(lanes[0][1].coef) if lanes else 1 if truth is None else len(as_real(truth))
         true = np.zeros(n) if truth is None else vector("truth", truth, n)
         peaks = [np.abs(vector("coef", fit.coef, n)).max() for _, fit in lanes]
-        self._shown = lanes, true, truth
+        names = labels_for("atom_names", n, atom_names, *(fit.atom_names for _, fit in lanes))
+        self._shown = lanes, true, truth is not None, names
         self._own_top = _top(peaks, np.abs(true).max())
         stems = [plot for plot in (self, *self._neighbours) if isinstance(plot, StemPlot)]
         top = round_up(max(plot._own_top for plot in stems))
@@ -75,31 +85,18 @@ class StemPlot(Plot):
             if plot is self or (plot._top and plot._top != top):
                 plot._top = top
                 plot._draw_lanes(*plot._shown)
+        return self
 
-    def _findings(self) -> str:
-        sentences = []
-        for label, atoms in self.atoms.items():
-            hits, misses, false = atoms.values()
-            if "truth" not in self._columns:
-                sentences.append(f"{label} uses {counted(len(hits), 'atom')}: {listed(hits)}.")
-                continue
-            found = f"{len(hits)} of {counted(len(hits) + len(misses), 'true atom')}"
-            sentences.append(
-                f"{label} finds {found}; missed: {listed(misses)}; false: {listed(false)}."
-            )
-        return " ".join(sentences)
-
-    def _draw_lanes(self, lanes: list[Any], true: np.ndarray, truth: ArrayLike | None) -> None:
+    def _draw_lanes(self, lanes: list[Any], true: np.ndarray, known: bool, names: Any) -> None:
         n, top, wanted = len(true), self._top, np.flatnonzero(true)
-        self.atoms, self._columns = {}, {"atom": np.arange(n)}
-        if truth is not None:
-            self._columns["truth"] = true
+        self.atoms, sizes = {}, np.abs(true)
+        columns = numbered("atom", n, names) | ({"truth": true} if known else {})
         own, notes, ticks = [], [], {}
         bars, missed, false, chances = [], [], [], []
         for lane, (style, fit) in enumerate(lanes):
-            coef = self._columns[style.label] = vector("coef", fit.coef, n)
-            used = np.flatnonzero(coef)
-            right = (true[used] != 0) | (truth is None)
+            coef = columns[style.label] = vector("coef", fit.coef, n)
+            used, sizes = np.flatnonzero(coef), np.maximum(sizes, np.abs(coef))
+            right = (true[used] != 0) | (not known)
             hits, wrong, misses = used[right], used[~right], wanted[coef[wanted] == 0]
             self.atoms[style.label] = {"hits": hits, "misses": misses, "false": wrong}
             got, want = (values.clip(-top, top) * _REACH / top - lane for values in (coef, true))
@@ -114,7 +111,7 @@ class StemPlot(Plot):
                 Series.points(hits, got[hits], colour=style.colour, size=50),
             ]  # fmt: skip
             if (chance := getattr(fit, "probability", None)) is not None:
-                self._columns[f"{style.label} probability"] = chance
+                columns[f"{style.label} probability"] = chance
                 shown = np.flatnonzero(chance >= _SLIGHT)
                 chances.append(Series.stems(shown, chance[shown] * _REACH - lane, base=-lane))
             bars.append(Series.stems(wanted, want[wanted], base=-lane))
@@ -129,21 +126,29 @@ class StemPlot(Plot):
             _joined(false, "false atom", colour=INK, dash=None, marker="ring", size=56),
         ]
         hit = Series.points([], [], "hit", colour=lanes[-1][0].colour if lanes else MUTED)
-        odds = [_joined(chances, "chance, 0 to 1", colour=_CHANCE, width=12, opacity=0.4)] * bool(
-            chances
-        )
+        odds = []
+        if chances:
+            odds = [_joined(chances, "chance, 0 to 1", colour=_CHANCE, width=12, opacity=0.4)]
         self.draw(
             *odds, verdicts[0], verdicts[1], *own, verdicts[2],
-            legend=odds if truth is None else [verdicts[0], hit, *verdicts[1:], *odds],
+            legend=[verdicts[0], hit, *verdicts[1:], *odds] if known else odds,
             notes=notes,
             x_limits=(-1, n),
             y_limits=(0.56 - max(len(lanes), 1), 0.55),
+            x_ticks=None if names is None else ticks_for(names, sizes),
             y_ticks=ticks or None,
+            atom_names=names,
+            table=columns,
+            description=" ".join(_finding(*lane, known, names) for lane in self.atoms.items()),
         )  # fmt: skip
 
-    def table(self) -> dict[str, Any]:
-        """Return each atom's true and estimated coefficients."""
-        return self._columns
+
+def _finding(label: str, atoms: dict[str, np.ndarray], known: bool, names: Any) -> str:
+    hits, misses, false = atoms.values()
+    if not known:
+        return f"{label} uses {counted(len(hits), 'atom')}: {listed(hits, names)}."
+    found = f"{len(hits)} of {counted(len(hits) + len(misses), 'true atom')}"
+    return f"{label} finds {found}; missed: {listed(misses, names)}; false: {listed(false, names)}."
 
 
 def _top(peaks: list[float], true_peak: float) -> float:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Limits = tuple[float, float]
 
@@ -30,8 +31,9 @@ def tick_step(low: float, high: float, count: int) -> float:
     return round_up((high - low) / count, (1, 2, 5))
 
 
-def round_limits(values: np.ndarray, *, log: bool = False, tight: bool = False) -> Limits:
-    """Return limits that hold every finite value: round numbers, unless `tight`."""
+def round_limits(values: ArrayLike, *, log: bool = False, tight: bool = False) -> Limits:
+    """Return an axis's limits that hold every finite value: round numbers, unless `tight`."""
+    values = np.asarray(values, dtype=float)
     values = values[np.isfinite(values) & (values > 0 if log else True)]
     if not values.size:
         return (0.1, 1.0) if log else (0.0, 1.0)

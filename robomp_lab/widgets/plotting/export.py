@@ -2,14 +2,15 @@
 
 import io
 import re
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import bqplot as bq
 import numpy as np
+from matplotlib.colors import is_color_like
 from matplotlib.figure import Figure
 
-from robomp_lab.widgets.plotting.series import Note, Series
+from robomp_lab.widgets.base.theme import NAMED
+from robomp_lab.widgets.plotting.series import Series
 
 _ROOM = 50  # letters that fit side by side under the horizontal axis
 _DASHES = {None: "none", "solid": "-", "dashed": "--", "dotted": ":", "dash_dotted": "-."}
@@ -25,19 +26,14 @@ _MARKERS = {
 }
 
 
-def plot_svg(
-    shown: bq.Figure,
-    titles: tuple[str, str, str],
-    series: Sequence[Series],
-    legend: Iterable[Series],
-    notes: Iterable[Note],
-) -> bytes:
-    """Draw a plot for a white page, with the axes and the overlaid points of `shown`.
+def sketch(plot: Any, titles: tuple[str, str, str], narrow: bool = False) -> Figure:
+    """Draw a plot for a white page, with its overlaid points and without its guides.
 
     `titles` are those of the plot and its two axes. The legend gains every labelled series that a
     page leaves to a neighbour's.
     """
-    figure = Figure(figsize=(7.5, 3.8), layout="constrained")
+    shown, series = plot.figure, [one for one in plot.series if not one.guide]
+    figure = Figure(figsize=(5.6 if narrow else 7.5, 3.8), layout="constrained")
     panel = figure.subplots()
     floors = []
     for name, axis, title in zip("xy", shown.axes, titles[1:], strict=False):
@@ -49,25 +45,33 @@ def plot_svg(
             getattr(panel, f"set_{name}ticks")([*map(float, named)], [*map(_text, named.values())])
         elif not log:
             getattr(panel, f"set_{name}ticks")(axis.tick_values)
-        panel.set(**{f"{name}lim": (axis.scale.min, axis.scale.max)})
+        ends = sorted([axis.scale.min, axis.scale.max], reverse=axis.scale.reverse)
+        panel.set(**{f"{name}lim": ends})
     for one in series:
         _draw(panel, one, np.maximum(one.x, floors[0]), np.maximum(one.y, floors[1]))
     keys = {}
-    for one in (*legend, *series):
-        if one.label and _text(one.label) not in keys:
+    for one in (*plot.legend, *series):
+        if one.label and not one.guide and _text(one.label) not in keys:
             keys[_text(one.label)] = _draw(panel, one, [np.nan], [np.nan])
     for mark in shown.marks:
         if isinstance(mark, bq.Scatter) and mark.visible and len(mark.x) and not mark.enable_move:
             panel.scatter(mark.x, mark.y, s=0.5 * mark.default_size, color=_ink(mark.colors[0]))
-    for note in notes:
+    for note in plot.notes:
         panel.text(note.x, note.y, _text(note.text), color=_ink(note.colour), va="center")
-    if sum(map(len, (shown.axes[0].tick_labels or {}).values())) > _ROOM:
-        panel.tick_params(axis="x", labelrotation=20)
+    letters = sum(map(len, (plot.x_axis.tick_labels or {}).values()))
+    if letters > _ROOM or plot.x_axis.tick_rotate:
+        for text in panel.get_xticklabels():
+            text.set(rotation=30, ha="right", rotation_mode="anchor")
     panel.set_title(_text(titles[0]), loc="left")
     panel.spines[["top", "right"]].set_visible(False)
     if keys:
-        figure.legend(keys.values(), keys, loc="outside right upper", frameon=False)
-    return svg_bytes(figure)
+        place = (
+            {"loc": "outside lower center", "ncols": 3}
+            if narrow
+            else {"loc": "outside right upper"}
+        )
+        figure.legend(keys.values(), keys, frameon=False, **place)
+    return figure
 
 
 def svg_bytes(figure: Figure) -> bytes:
@@ -97,11 +101,10 @@ def _draw(panel: Any, series: Series, x: Any, y: Any) -> Any:
 
 
 def _ink(colour: str) -> str:
-    """Replace a CSS variable by its fallback."""
-    if not colour.startswith("var("):
-        return colour
-    fallback = re.search(r"#\w+", colour)
-    return fallback[0] if fallback else "black"
+    """Replace a CSS variable by its fallback, and a colour that only CSS knows by black."""
+    fallback = re.search(r"#\w+", colour := NAMED.get(colour, colour))
+    colour = fallback[0] if fallback else colour
+    return colour if is_color_like(colour) else "black"
 
 
 def _text(text: str) -> str:

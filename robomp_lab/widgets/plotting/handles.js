@@ -17,7 +17,6 @@ function render({ model, el }) {
   sheet.setAttribute("role", "application");
   sheet.setAttribute("aria-label", model.get("hint"));
   sheet.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes the arrow keys
-  Object.assign(sheet.style, model.get("box"));
   tip.setAttribute("role", "status");
   sheet.append(ring, tip);
   el.append(sheet);
@@ -44,8 +43,8 @@ function render({ model, el }) {
       Object.assign(style, { left: `${100 * across}%`, top: `${100 * down}%` });
     }
     tip.classList.toggle("robomp-leftward", across > 0.7);
-    const height = model.get("values") ? `: ${Number(value.toPrecision(3))}` : "";
-    tip.textContent = `${model.get("noun")} ${active}${height}`;
+    const height = scene.values ? `: ${Number(value.toPrecision(3))}` : "";
+    tip.textContent = (scene.names?.[active] ?? `${model.get("noun")} ${active}`) + height;
   }
 
   // Of a stream of moves the kernel needs only the latest.

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from robomp_lab.core.labels import Labels, texts_of
+from robomp_lab.data.files.shared.wording import counted
 from robomp_lab.widgets.plotting.series import Series
 
 #: A horizontal axis of one of these names counts things that other plots show too.
@@ -16,21 +18,29 @@ _MOST_SPOTS = 1000
 _MOST_LISTED = 8
 
 
-def tag(figure: Any, spots: Sequence[np.ndarray], description: str) -> str:
+def area(figure: Any, scope: str) -> str:
+    """Return the style that tells a sheet over a figure where the data lie."""
+    margins = "".join(f"--plot-{side}:{size}px;" for side, size in figure.fig_margin.items())
+    return f"<style>.{scope}{{{margins}--plot-height:{figure.layout.height}}}</style>"
+
+
+def tag(figure: Any, noun: str, stops: list, spots: Sequence[np.ndarray], description: str) -> str:
     """Return the element that describes a plot, and that base/pointing.js reads.
 
-    Each of `spots` has shape (2, m), and says where one lane draws each sample.
+    The axis counts a `noun`, or has a ruler's `stops`. Or each of `spots`, of shape (2, m), says
+    where one lane draws each sample.
     """
     across, up = (axis.scale for axis in figure.axes[:2])
     margins = [figure.fig_margin[side] for side in ("left", "right", "top", "bottom")]
     layout: dict[str, Any] = {"noun": "", "margins": margins}
-    if (noun := figure.axes[0].label) in NOUNS and type(across).__name__ == "LinearScale":
-        layout |= {"noun": noun, "limits": [across.min, across.max]}
+    if noun in NOUNS and type(across).__name__ == "LinearScale":
+        ends = sorted([across.min, across.max], reverse=across.reverse)
+        layout |= {"noun": noun, "limits": ends, "stops": stops}
     elif spots and all(lane.shape[1] <= _MOST_SPOTS for lane in spots):
         layout |= {"noun": "Sample", "spots": [_packed(lane, across, up) for lane in spots]}
     return (
         f'<span class="robomp-spoken" role="img" aria-label="{escape(description)}" '
-        f"data-robomp-plot='{json.dumps(layout)}'></span>"
+        f'data-robomp-plot="{escape(json.dumps(layout))}"></span>'
     )
 
 
@@ -41,29 +51,26 @@ def _packed(lane: np.ndarray, across: Any, up: Any) -> str:
     return base64.b64encode(pairs.tobytes()).decode()
 
 
-def in_words(series: Sequence[Series]) -> str:
+def in_words(series: Sequence[Series], ruler: Any = None) -> str:
     """Say where each labelled series begins, ends and peaks."""
     sentences = []
-    for one in [one for one in series if one.label] or series:
+    for one in [one for one in series if one.label] or [one for one in series if not one.guide]:
         known = np.isfinite(one.x) & np.isfinite(one.y)
         if not known.any():
             continue
         x, y = one.x[known], one.y[known]
-        reach = f"lowest {y.min():.3g} at {x[y.argmin()]:.4g}, highest {y.max():.3g} at "
+        ends = x[[y.argmin(), y.argmax()]]
+        low, high = ruler.tips(ruler.nearest(ends)) if ruler else (f"{at:.4g}" for at in ends)
+        reach = f"lowest {y.min():.3g} at {low}, highest {y.max():.3g} at {high}"
         if one.dash and not one.fill and known.all():
             shape = f"goes from {y[0]:.3g} to {y[-1]:.3g}"
         else:
             shape = "is drawn" if one.dash or one.fill else f"has {counted(len(y), 'point')}"
-        sentences.append(f"{one.label or 'A series'} {shape}; {reach}{x[y.argmax()]:.4g}.")
+        sentences.append(f"{one.label or 'A series'} {shape}; {reach}.")
     return " ".join(sentences[:_MOST_LISTED])
 
 
-def counted(count: int, noun: str) -> str:
-    """Write a number with its noun, singular or plural."""
-    return f"{count} {noun}{'s' * int(count != 1)}"
-
-
-def listed(atoms: np.ndarray) -> str:
+def listed(atoms: Any, names: Labels = None) -> str:
     """Write out the first few of some atoms."""
     more = f" and {len(atoms) - _MOST_LISTED} more" if len(atoms) > _MOST_LISTED else ""
-    return ", ".join(map(str, atoms[:_MOST_LISTED])) + more or "none"
+    return ", ".join(texts_of(names, atoms[:_MOST_LISTED])) + more or "none"

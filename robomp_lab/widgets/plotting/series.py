@@ -5,19 +5,31 @@ series of a plot are rows of one ``Lines`` mark, and CSS gives each row its widt
 markers. That makes a redraw several times cheaper.
 """
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robomp_lab.widgets.base.theme import ACCENT, DASHES, INK, MARKERS, Style, swatch
+from robomp_lab.widgets.base.theme import (
+    ACCENT,
+    DASHES,
+    INK,
+    MARKERS,
+    MUTED,
+    NAMED,
+    Style,
+    styles,
+    swatch,
+)
+
+_FAR = 1e300  # beyond any plot's edge
 
 
 class Note(NamedTuple):
-    """Text in a `Plot`, starting at a point in the data's units."""
+    """Text in a `Plot`, from a point in the data's units, in a colour as for a `Series`."""
 
     x: float
     y: float
@@ -36,7 +48,7 @@ class Series:
     label : str
         Its entry in the legend; none if empty.
     colour : str
-        A CSS colour.
+        A CSS colour, or the theme's "ink", "muted" or "accent".
     dash : {"solid", "dashed", "dotted", "dash_dotted"} or None
         None draws no line.
     marker : str or None
@@ -47,6 +59,8 @@ class Series:
         Of the line, of a marker, and of both.
     fill : float
         Opacity with which the polygon through the points is filled.
+    guide : bool
+        It only helps the eye, as a cursor does: it has no say in the limits, and is in no file.
     """
 
     x: Any
@@ -60,6 +74,9 @@ class Series:
     size: int = 36
     opacity: float = 1.0
     fill: float = 0.0
+    guide: bool = False
+    #: The points that are data, where the others only shape a stem or a bar.
+    _data: slice = field(default_factory=lambda: slice(None), repr=False)
 
     def __post_init__(self) -> None:
         x, y = (np.array(values, dtype=float, ndmin=1) for values in (self.x, self.y))
@@ -68,14 +85,19 @@ class Series:
         for name, allowed in (("dash", DASHES), ("marker", MARKERS)):
             if (value := getattr(self, name)) is not None and value not in allowed:
                 raise ValueError(f"{name} must be None or one of {list(allowed)}, got {value!r}")
-        object.__setattr__(self, "x", x)
-        object.__setattr__(self, "y", y)
+        vars(self).update(x=x, y=y, colour=NAMED.get(self.colour, self.colour))
 
     @classmethod
     def of(cls, style: Style, x: ArrayLike, y: ArrayLike, **options: Any) -> "Series":
         """Draw a method's curve in its label, colour and dash."""
         options = {"label": style.label, "colour": style.colour, "dash": style.dash} | options
         return cls(x, y, **options)
+
+    @classmethod
+    def each(cls, curves: Mapping[Any, tuple[Any, Any]], **options: Any) -> list["Series"]:
+        """Draw a curve with markers for each method or label, from its ``(x, y)``."""
+        pairs = zip(styles(curves), curves.values(), strict=True)
+        return [cls.of(s, x, y, **{"marker": s.marker} | options) for s, (x, y) in pairs]
 
     @classmethod
     def points(cls, x: ArrayLike, y: ArrayLike, label: str = "", **options: Any) -> "Series":
@@ -90,7 +112,22 @@ class Series:
         """Draw an upright line from `base` to each point; with a large `width`, bars."""
         x, y, base = np.broadcast_arrays(np.atleast_1d(x), y, base)
         path = np.column_stack([base, y, np.full(len(x), np.nan)])
-        return cls(np.repeat(x, 3), path.ravel(), label, **options)
+        return cls(np.repeat(x, 3), path.ravel(), label, _data=slice(1, None, 3), **options)
+
+    @classmethod
+    def bars(cls, x: Any, y: Any, label: str = "", *, span: Any = 0.8, **options: Any) -> "Series":
+        """Draw a bar that is `span` wide at each x, all as one outline, which repaints fast."""
+        across = np.reshape(x, (-1, 1)) + np.outer(span, [-0.5, -0.5, 0, 0.5, 0.5])
+        options = {"dash": None, "fill": 1, "_data": slice(2, None, 5)} | options
+        return cls(across.ravel(), np.outer(y, [0, 1, 1, 1, 0]).ravel(), label, **options)
+
+    @classmethod
+    def strip(cls, low: float, high: float | None = None, **options: Any) -> "Series":
+        """Shade from floor to ceiling between two places, or mark one with a cursor. A guide."""
+        line: Any = {"width": 10, "opacity": 0.25} if high is None else {"dash": None, "fill": 0.2}
+        x = [low, low] if high is None else [low, low, high, high]
+        y = [-_FAR, _FAR, _FAR, -_FAR][: len(x)]
+        return cls(x, y, **{"colour": MUTED, "guide": True, **line, **options})
 
     @classmethod
     def band(
@@ -112,6 +149,17 @@ class Series:
                 self.colour, self.dash, self.marker, width=self.width, opacity=self.opacity
             )
         return f'<span class="robomp-key">{sample}{escape(self.label)}</span>'
+
+
+def rows(series: Sequence[Series], shapes: bool) -> dict[str, Any]:
+    """Return the series, x and y of each datum, and with `shapes` of every point that is drawn."""
+    kept = [one for one in series if not one.guide and (shapes or one.label or not one.fill)]
+    names, points = [], [np.empty((2, 0))]
+    for place, one in enumerate(kept, 1):
+        own = np.stack([one.x, one.y])[:, slice(None) if shapes else one._data]
+        points.append(own[:, ~np.isnan(own[1])])
+        names += [one.label or f"series {place}"] * points[-1].shape[1]
+    return dict(zip(["series", "x", "y"], [np.array(names), *np.hstack(points)], strict=True))
 
 
 def mark_traits(
@@ -142,7 +190,8 @@ def note_traits(notes: Sequence[Note]) -> dict[str, Any]:
     """Return the traits of one ``Label`` mark that writes all the notes."""
     x, y = np.array([note[:2] for note in notes], dtype=float).reshape(-1, 2).T
     text = np.array([note.text for note in notes], dtype=str)
-    return {"x": x, "y": y, "text": text, "colors": [note.colour for note in notes] or [INK]}
+    colours = [NAMED.get(note.colour, note.colour) for note in notes]
+    return {"x": x, "y": y, "text": text, "colors": colours or [INK]}
 
 
 def looks(series: Sequence[Series], scope: str) -> str:

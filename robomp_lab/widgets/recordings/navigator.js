@@ -72,9 +72,6 @@ function render({ model, el }) {
   const scribbles = model.get("scribble");
   sheet.setAttribute("aria-label", scribbles ? `${HINT} Enter adds a click.` : HINT);
   if (scribbles) sheet.style.cursor = "crosshair";
-  const { left, right, bottom, height } = model.get("box");
-  Object.assign(sheet.style, { left, right, height, bottom: `calc(100% + ${bottom})` });
-  Object.assign(overview.style, { marginLeft: left, marginRight: right });
   overview.title = "The whole recording. Click or drag to choose a part.";
   overview.append(picture, frame);
   el.append(sheet, overview);

@@ -13,11 +13,10 @@ SHORTEST = 8
 
 
 class Navigator(anywidget.AnyWidget):
-    """Sets `window` from a sheet that covers `box` of the figure above it, and from an overview."""
+    """Sets `window` from a sheet that covers the figure above it, and from an overview."""
 
     _esm = asset(__file__, "navigator.js")
 
-    box = Dict().tag(sync=True)
     #: Whether the sheet sends the places that it is pressed at, instead of moving the window.
     scribble = Bool().tag(sync=True)
     #: Whether it sends the two ends of a drag instead.

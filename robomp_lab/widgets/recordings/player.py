@@ -1,25 +1,27 @@
 """Listen to versions of a recording."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import anywidget
 import numpy as np
 from numpy.typing import ArrayLike
 from traitlets import Any as AnyTrait
-from traitlets import observe, validate
+from traitlets import dlink, observe, validate
 
 from robomp_lab.core.checks import choice, whole
-from robomp_lab.widgets.base.view import Port, View, asset, button, html, line, set_visible
+from robomp_lab.widgets.base.contract import Display, Port, Result
+from robomp_lab.widgets.base.view import asset, button, html, line, set_visible
 from robomp_lab.widgets.recordings import samples, sound
+from robomp_lab.widgets.recordings.recording_plot import RecordingPlot
 
 
 class _Speaker(anywidget.AnyWidget):
     _esm = asset(__file__, "player.js")
 
 
-class Player(View):
+class Player(Display):
     """A button to listen to each version of a recording, such as before and after its repair.
 
     All versions play at one gain, which spikes do not set, and a change of version goes on from
@@ -48,27 +50,30 @@ class Player(View):
 
     css = asset(__file__, "player.css")
 
-    _port = Port("", place="wide")
+    port = Port(place="wide")
 
     window = AnyTrait(None)
     channel = AnyTrait(None)
 
     def __init__(
-        self, versions: Mapping[str, ArrayLike] | None = None, rate: float | None = None
+        self,
+        versions: Mapping[str, ArrayLike] | None = None,
+        rate: float | None = None,
+        **kwargs: Any,
     ) -> None:
         self._versions: dict[str, np.ndarray] = {}
         self._rate: float | None = None
-        self._show_options = {"rate": rate}
+        self._made_with = {"rate": rate}
         self._speaker, self._note = _Speaker(), html("", "robomp-note")
         self._speaker.on_msg(lambda _, message, __: self._light(message["playing"]))
         # The usual two are made now: a browser that is attaching cannot build a later widget.
         self._buttons = [self._button(place) for place in range(2)]
         self._tools = line(button("Stop", self.stop, icon="stop"), self._speaker, wrap=True)
-        super().__init__([self._tools, self._note], classes=["robomp-player"])
+        super().__init__([self._tools, self._note], classes=["robomp-player"], **kwargs)
         self.show({} if versions is None else versions, rate)
 
-    def show(self, versions: Mapping[str, ArrayLike], rate: float | None = None) -> "Player":
-        """Offer other versions, and stop what is playing. Returns the player.
+    def show(self, versions: Mapping[str, ArrayLike], rate: float | None = None) -> Self:
+        """Offer other versions, and stop what is playing.
 
         Parameters
         ----------
@@ -97,6 +102,10 @@ class Player(View):
         self._describe()
         return self
 
+    def receive(self, result: Result) -> None:
+        """Take versions by name, any of which may come from `repair`."""
+        result.pass_to(self.show, samples.versions_of(result.value))
+
     def play(self, name: str) -> None:
         """Play one version on the page."""
         content = self.wav(name)
@@ -121,6 +130,11 @@ class Player(View):
     @validate("channel")
     def _check_channel(self, proposal: Any) -> int | None:
         return None if proposal.value is None else whole("channel", proposal.value, 0)
+
+    def _stand_beside(self, others: Sequence[Any]) -> None:
+        """Play the part of the recording that is on show."""
+        for plot in [other for other in others if isinstance(other, RecordingPlot)][:1]:
+            dlink((plot, "window"), (self, "window"))
 
     def _shape(self) -> tuple[int, ...]:
         return next(iter(self._versions.values())).shape

@@ -1,8 +1,9 @@
 """A long recording before and after its repair, to zoom into and move along."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any, Self
 
 import ipywidgets as ipw
 import numpy as np
@@ -11,17 +12,20 @@ from traitlets import Any as AnyTrait
 from traitlets import observe, validate
 
 from robomp_lab.core.checks import checked_runs, number, whole
+from robomp_lab.core.labels import columns_of, index_of
+from robomp_lab.data.files.shared.wording import counted
+from robomp_lab.widgets.base.comparison import labels_for
+from robomp_lab.widgets.base.contract import Port, Result
 from robomp_lab.widgets.base.theme import ACCENT, MUTED
-from robomp_lab.widgets.base.view import Port, asset, button, html, line, set_visible
+from robomp_lab.widgets.base.view import asset, button, html, line, set_visible
 from robomp_lab.widgets.plotting import axes
-from robomp_lab.widgets.plotting.handles import plot_area
 from robomp_lab.widgets.plotting.plot import Plot, Series
 from robomp_lab.widgets.plotting.pointing import in_words
 from robomp_lab.widgets.recordings import samples
 from robomp_lab.widgets.recordings.clicks import Clicks
 from robomp_lab.widgets.recordings.navigator import SHORTEST, Navigator
 
-_DAMAGE = "#e0761f"
+_DAMAGE, _SECONDS = "#e0761f", "Time (s)"
 _COLUMNS = 800  # about one for each pixel across
 _MOST_MARKERS = 120
 _RUN_CONTEXT = 200  # samples on show around a run that is stepped to
@@ -37,7 +41,7 @@ class RecordingPlot(Plot):
 
     Parameters
     ----------
-    before, after, runs, rate
+    before, after, runs, rate, index
         As in `show`.
     title : str
     height : int
@@ -64,7 +68,7 @@ class RecordingPlot(Plot):
 
     css = asset(__file__, "recording_plot.css")
 
-    _port = Port("clicks", "clicks", ("clicks",))
+    port = Port("clicks", "clicks")
     _shares = ""
 
     window = AnyTrait((0, 1))
@@ -81,15 +85,19 @@ class RecordingPlot(Plot):
         title: str = "Recording",
         height: int = 240,
         scribble: bool = False,
+        index: ArrayLike | None = None,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(title, "Sample", "Value", height=height)
         self._versions: dict[str, np.ndarray] = {}
+        view = {name: kwargs.pop(name) for name in ("channel", "window") if name in kwargs}
+        kwargs = {"x_label": "Sample", "y_label": "Value"} | kwargs
+        super().__init__(title, height=height, **kwargs)
         self._shape: tuple[int, ...] = (1, 1)
         self._all_runs, self._runs = np.empty((0, 3), int), np.empty((0, 2), int)
         self._run: int | None = None
         self._rate: float | None = None
-        self._show_options, self._scribble = {"rate": rate}, scribble
-        self._navigator = Navigator(box=plot_area(self), scribble=scribble)
+        self._made_with, self._scribble = {"rate": rate, "index": index}, scribble
+        self._navigator = Navigator(scribble=scribble)
         self._navigator.add_class("robomp-navigator")
         self._navigator.on_msg(lambda _, message, __: self._heard(message))
         self._navigator.observe(lambda change: self.set_trait("window", change.new), "window")
@@ -107,10 +115,12 @@ class RecordingPlot(Plot):
         for control in (self._picker, *self._steps):
             set_visible(control, False)
         self._tools = line(*self._zooms, *self._steps, self._picker, self._status, wrap=True)
-        self.children: tuple[Any, ...] = (*self.children, self._navigator, self._tools)
+        self.children += (self._navigator, self._tools)
         self.add_class("robomp-recording")
         if before is not None:
-            self.show(before, after, runs, rate)
+            self.show(before, after, runs, rate, index=index)
+        for name, value in view.items():
+            setattr(self, name, value)
 
     def show(
         self,
@@ -120,8 +130,9 @@ class RecordingPlot(Plot):
         rate: float | None = None,
         *,
         names: Sequence[str] | None = None,
-    ) -> "RecordingPlot":
-        """Show another recording; one of the same shape keeps the view. Returns the plot.
+        index: ArrayLike | None = None,
+    ) -> Self:
+        """Show another recording; one of the same shape keeps the view.
 
         Parameters
         ----------
@@ -134,7 +145,9 @@ class RecordingPlot(Plot):
         rate : float, optional
             Samples per second, for an axis in seconds.
         names : sequence of str, optional
-            One for each channel.
+            One for each channel. By default the columns of `before`.
+        index : array_like of shape (n,), optional
+            Where the samples lie, such as dates. With no `rate`, by default the index of `before`.
         """
         versions = {"before": samples.as_channels("before", before)}
         shape = versions["before"].shape
@@ -142,10 +155,15 @@ class RecordingPlot(Plot):
             versions["after"] = samples.as_channels("after", after)
             if (other := versions["after"].shape) != shape:
                 raise ValueError(f"after must have the shape of before, {shape}; got {other}")
+        names = columns_of(before) if names is None else names
         labels = [str(name) for name in (range(1, shape[1] + 1) if names is None else names)]
         if len(labels) != shape[1]:
             raise ValueError(f"names must name {shape[1]} channels; got {len(labels)}")
-        table, self._rate = checked_runs("runs", runs, shape), samples.checked_rate(rate)
+        table, rate = checked_runs("runs", runs, shape), samples.checked_rate(rate)
+        self._index = labels_for("index", shape[0], index, None if rate else index_of(before))
+        self._rate = rate if self._index is None else None
+        if self._rate is None and self._ruler is None and self.x_label == _SECONDS:
+            self.x_label = "Sample"
         self._all_runs = table[np.argsort(table[:, 0], kind="stable")]
         self._versions = {}  # nothing is drawn until the view suits the new recording
         if shape != self._shape:
@@ -155,9 +173,19 @@ class RecordingPlot(Plot):
         self._picker.options = [(label, place) for place, label in enumerate(labels)]
         self.channel, self._versions = channel, versions
         set_visible(self._picker, len(labels) > 1)
-        self.x_axis.label = "Sample" if rate is None else "Time (s)"
         self._load_channel()
+        if self._rate and self.x_label == "Sample":
+            self.x_label = _SECONDS
         return self
+
+    def receive(self, result: Result) -> None:
+        """Take versions by name, any of which may come from `repair`, and show the two ends."""
+        *_, last = result.value.values() if isinstance(result.value, Mapping) else [result.value]
+        before, *later = samples.versions_of(result.value).values()
+        index, runs = result.index, getattr(last, "runs", None) if index_of(last) is None else None
+        if index is None and runs is not None and not result.options.get("rate"):
+            index = getattr(last, "index", None)
+        result.pass_to(self.show, before, *later[-1:], runs=runs, index=index)
 
     def zoom(self, factor: float) -> None:
         """Magnify about the middle of the window; a `factor` below 1 shows more."""
@@ -204,24 +232,24 @@ class RecordingPlot(Plot):
         """Pull the sample under a scribble to it; its place is in shares of the plot's area."""
         if not self._versions:
             return
-        (start, stop), (across, down) = self.window, message["scribble"]
-        sample = int(np.clip(start + across * (stop - start), start, stop - 1))
-        low, high = self.scales["y"].min, self.scales["y"].max
-        size = (
-            high
-            - np.clip(down, 0, 1) * (high - low)
-            - self._versions["before"][sample, self.channel]
-        )
+        across, down = message["scribble"]
+        height = np.interp(down, (0, 1), (self.scales["y"].max, self.scales["y"].min))
+        size = height - self._versions["before"][sample := self._sample_at(across), self.channel]
         fresh = all(click[::2] != (sample, self.channel) for click in self.clicks)
         if fresh and np.isfinite(size):
             self.add_click(sample, float(f"{size:.3g}"))
 
-    def _findings(self) -> str:
+    def _sample_at(self, share: float) -> int:
+        """Return the sample that lies a share of the way across the plot."""
         start, stop = self.window
-        part = (
-            f"Samples {start:,} to {stop:,} of {self._shape[0]:,}. Mended runs: {len(self._runs)}."
-        )
-        return f"{part} {in_words([one for one in self.series if not one.fill])}"
+        at = start + share * (stop - start)
+        if ruler := self._ruler:
+            at = 0.5 + ruler.count(np.interp(share, (0, 1), ruler.place(np.r_[start, stop] - 0.5)))
+        return int(np.clip(at, start, stop - 1))
+
+    def _stretch(self, start: int, stop: int) -> str:
+        where = self._ruler.tips([start])[0] if self._ruler else f"sample {start:,}"
+        return f"{counted(stop - start, 'sample')} at {where}"
 
     @validate("window")
     def _check_window(self, proposal: Any) -> samples.Window:
@@ -268,7 +296,7 @@ class RecordingPlot(Plot):
             sound[hit[(hit >= 0) & (hit < len(sound))]] = np.nan
             low, high = axes.round_limits(sound, tight=True)
             room = _HEADROOM * (high - low)
-            return lines, axes.round_limits(np.array([low - room, high + room]))
+            return lines, axes.round_limits([low - room, high + room])
         repaired = lines["after"].values if "after" in lines else None
         return lines, axes.limits_around(lines["before"].values, repaired, _HEADROOM)
 
@@ -311,26 +339,29 @@ class RecordingPlot(Plot):
             _bands(self._visited(), rate, (low, high), "", _DAMAGE, 0.2),
         ]
         across = (start - 0.5) / rate, (stop - 0.5) / rate
+        part = f"Samples {start:,} to {stop:,} of {self._shape[0]:,}."
+        self._take_labels("Sample", self._index)
         self.draw(
             *marks,
             *curves,
             legend=[one for one in (*curves, *marks) if len(one.x)],
             x_limits=across,
             y_limits=(floor, high),
-            x_ticks=_ticks(across, whole=self._rate is None),
+            x_ticks=_ticks(across, whole=self._rate is None) if self._index is None else None,
+            index=self._index,
+            description=f"{part} Mended runs: {len(self._runs)}. {in_words(curves, self._ruler)}",
         )
-        self._status.value = self._describe()
+        self._status.value = escape(self._describe())
 
     def _describe(self) -> str:
         count = len(self._runs)
         if self._run is None:
-            found = f"{count:,} mended run{'s' * (count != 1)}. " * bool(len(self._all_runs))
+            found = f"{counted(count, 'mended run')}. " if len(self._all_runs) else ""
             if self._scribble:
                 return f"{found}Press or drag on the plot to add clicks."
             return f"{found}Scroll to zoom, and drag to move."
         start, stop = self._runs[self._run]
-        size = f"{stop - start:,} sample{'s' * int(stop - start != 1)}"
-        return f"Run {self._run + 1:,} of {count:,}: {size} at sample {start:,}."
+        return f"Run {self._run + 1:,} of {count:,}: {self._stretch(start, stop)}."
 
 
 def _curve(x: np.ndarray, y: np.ndarray, label: str, colour: str, few: bool) -> list[Series]:
@@ -339,7 +370,7 @@ def _curve(x: np.ndarray, y: np.ndarray, label: str, colour: str, few: bool) -> 
     dotted = ~missing[1:-1] & (few | (missing[:-2] & missing[2:]))
     return [
         Series(x, y, label, colour=colour, width=1 if colour == _DAMAGE else 1.6),
-        Series.points(x[dotted], y[dotted], colour=colour, size=16),
+        Series.points(x[dotted], y[dotted], colour=colour, size=16, _data=slice(0)),
     ]
 
 
@@ -349,7 +380,8 @@ def _bands(
     """Shade spans of samples. The outline keeps the narrowest in sight."""
     x = (spans[:, [0, 0, 1, 1, 1]].ravel() - 0.5) / rate
     y = np.tile([*heights, *heights[::-1], np.nan], len(spans))
-    return Series(x, y, label, colour=colour, width=1, fill=1, opacity=opacity)
+    looks: Any = {"opacity": opacity, "guide": not label, "_data": slice(0)}
+    return Series(x, y, label, colour=colour, width=1, fill=1, **looks)
 
 
 def _ticks(limits: axes.Limits, *, whole: bool) -> dict[float, str]:

@@ -1,29 +1,21 @@
 """Go through what a repair changed, and overrule it."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import ipywidgets as ipw
 import numpy as np
 from traitlets import Any as AnyTrait
-from traitlets import observe, validate
+from traitlets import CInt, dlink, observe, validate
 
 from robomp_lab.data.files.shared.wording import counted
 from robomp_lab.signals import Repaired, repair, revising
 from robomp_lab.signals.inputs import as_columns
 from robomp_lab.signals.revising import Stretch
-from robomp_lab.widgets.base.view import (
-    Port,
-    View,
-    asset,
-    button,
-    grow,
-    html,
-    line,
-    notice,
-    set_visible,
-)
+from robomp_lab.widgets.base.contract import Port
+from robomp_lab.widgets.base.view import View, asset, button, html, line, notice, set_visible
 from robomp_lab.widgets.recordings.review_plot import ReviewPlot
 
 _SAMPLED = 10_000  # samples of a channel that give its spread
@@ -37,7 +29,7 @@ class RepairReview(View):
 
     Parameters
     ----------
-    recording, repaired, rate, names
+    recording, repaired, rate, names, index
         As in `show`.
     height : int
         Of the plot, in pixels.
@@ -62,8 +54,9 @@ class RepairReview(View):
 
     css = asset(__file__, "repair_review.css")
 
-    _port = Port("reviewed", role="control", place="wide")
+    port = Port("reviewed", place="wide")
 
+    height = CInt(240)
     value = AnyTrait(None, read_only=True)
     kept = AnyTrait(())
     marked = AnyTrait(())
@@ -76,6 +69,8 @@ class RepairReview(View):
         *,
         names: Sequence[str] | None = None,
         height: int = 240,
+        index: Any = None,
+        **kwargs: Any,
     ) -> None:
         self.reviewed: Any = None
         self._recording: Any = None
@@ -83,9 +78,10 @@ class RepairReview(View):
         self._fills: dict[Stretch, np.ndarray] = {}
         self._history: list[tuple[Any, Any]] = []
         self._order, self._at = np.empty(0, int), -1
-        self._busy = False
+        self._busy = threading.Lock()  # held while the widgets are set from code
 
-        self.plot = ReviewPlot(self._selected, height)
+        self.plot, self.height = ReviewPlot(self._selected), height
+        dlink((self, "height"), (self.plot, "height"))
         self.plot.observe(self._channel_shown, "channel")
         self.plot.observe(self._fit_slider, "window")
         self._list = ipw.RadioButtons(description="Channels", _dom_classes=("robomp-channels",))
@@ -102,15 +98,16 @@ class RepairReview(View):
         self._marking.observe(self._start_marking, "value")
         self._slider = ipw.IntRangeSlider(description="Samples")
         self._slider.observe(self._describe, "value")
-        self._marker = line(grow(self._slider), button("Mend it", self._mend_selection), wrap=True)
+        mend = button("Mend it", self._mend_selection)
+        self._marker = line(self._slider, mend, wrap=True, grow=self._slider)
         set_visible(self._marker, False)
         tools = [*self._steps, self._keep_run, self._keep_channel, self._marking, self._undo]
         parts = [self._list, self.plot, line(*tools, wrap=True), self._marker, self._status]
-        super().__init__(parts, classes=["robomp-review"])
+        super().__init__(parts, classes=["robomp-review"], **kwargs)
         if recording is None:
             self._describe()
         else:
-            self.show(recording, repaired, rate, names=names)
+            self.show(recording, repaired, rate, names=names, index=index)
 
     def show(
         self,
@@ -119,8 +116,9 @@ class RepairReview(View):
         rate: float | None = None,
         *,
         names: Sequence[str] | None = None,
-    ) -> "RepairReview":
-        """Review another repair; one of the very same recording keeps the choices. Returns itself.
+        index: Any = None,
+    ) -> Self:
+        """Review another repair; one of the very same recording keeps the choices.
 
         Parameters
         ----------
@@ -132,22 +130,21 @@ class RepairReview(View):
             Samples per second, for an axis in seconds.
         names : sequence of str, optional
             One for each channel, in place of those in `repaired`.
+        index : array_like of shape (n,), optional
+            Where the samples lie, such as dates. With no `rate`, by default the recording's index.
         """
         repaired = repair(recording) if repaired is None else repaired
         given = revising.original(recording, repaired)
         labels = [report.name for report in repaired.channels] if names is None else names
-        self._busy = True
-        try:
-            self.plot.show(
-                given.values, repaired.signal, repaired.runs, rate, names=[*map(str, labels)]
-            )
+        index = repaired.index if index is None and not rate else index
+        axes: Any = {"rate": rate, "names": [*map(str, labels)], "index": index}
+        with self._busy:
+            self.plot.show(given.values, repaired.signal, repaired.runs, **axes)
             if fresh := recording is not self._recording:
                 self.kept, self.marked, self._history = (), (), []
-        finally:
-            self._busy = False
         self._recording, self._given, self._repaired = recording, given, repaired
         self._shape, self._names = as_columns(given.values).shape, [*map(str, labels)]
-        self._rate, self._fills, self._order, self._at = rate, {}, _by_size(repaired), -1
+        self._axes, self._fills, self._order, self._at = axes, {}, _by_size(repaired), -1
         self._marking.value = False
         self._revise()
         if fresh:
@@ -195,20 +192,15 @@ class RepairReview(View):
 
     @observe("kept", "marked")
     def _revise(self, _: Any = None) -> None:
-        if self._busy:
+        if self._busy.locked():
             return
         fills = {stretch: self._fill(stretch) for stretch in self.marked}
         done = self.reviewed = revising.overruled(self._given, self._repaired, self.kept, fills)
         named = zip(done.channels, self._names, strict=True)
-        self._busy = True
-        try:
-            self.plot.show(
-                self._given.values, done.signal, done.runs, self._rate, names=self._names
-            )
+        with self._busy:
+            self.plot.show(self._given.values, done.signal, done.runs, **self._axes)
             self._list.options = [(str(replace(r, name=n)), c) for c, (r, n) in enumerate(named)]
             self._list.index = self.plot.channel
-        finally:
-            self._busy = False
         self._describe()
         self.set_trait("value", done.signal)
 
@@ -219,11 +211,8 @@ class RepairReview(View):
 
     def _choose(self, kept: Any, marked: Any, remember: bool = True) -> None:
         before = self.kept, self.marked
-        self._busy = True
-        try:
+        with self._busy:
             self.kept, self.marked = kept, marked
-        finally:
-            self._busy = False
         if remember and (self.kept, self.marked) != before:
             self._history.append(before)
         self._revise()
@@ -266,12 +255,12 @@ class RepairReview(View):
             self._describe()
 
     def _channel_picked(self, change: Any) -> None:
-        if not self._busy and change.new not in (None, self.plot.channel):
+        if not self._busy.locked() and change.new not in (None, self.plot.channel):
             self.plot.channel = change.new
             self.plot.show_all()
 
     def _channel_shown(self, _: Any) -> None:
-        if not self._busy:
+        if not self._busy.locked():
             self._list.index, self._at = self.plot.channel, -1
             self._describe()
 
@@ -302,7 +291,7 @@ class RepairReview(View):
             self._status.value = notice(f"That cannot be mended: {error}.", "bad")
         else:
             self._marking.value = False
-            self._status.value = notice(f"Mended {_place(first, last + 1)}.")
+            self._status.value = notice(f"Mended {self.plot._stretch(first, last + 1)}.")
 
     def _describe(self, _: Any = None) -> None:
         """Bring the buttons, the highlight and the status in line with the state."""
@@ -321,7 +310,8 @@ class RepairReview(View):
         if self._marking.value:
             first, last = self._slider.value
             self.plot.highlight((first, last + 1))
-            text = f"Drag across the plot, or use the slider. Selected: {_place(first, last + 1)}."
+            selected = self.plot._stretch(first, last + 1)
+            text = f"Drag across the plot, or use the slider. Selected: {selected}."
         else:
             self.plot.highlight(run and run[:2])
             text = self._about(run) if run else f"{counted(len(self._order), 'change')} to review."
@@ -332,11 +322,8 @@ class RepairReview(View):
         what = "filled in" if np.isnan(size) else f"moved by {size:.4g}"
         outcome = " The original is kept." if self._is_kept(run) else ""
         count = f"Change {self._at + 1:,} of {len(self._order):,}"
-        return f"{count}, in {self._names[run[2]]}: {_place(*run[:2])}, {what}.{outcome}"
-
-
-def _place(start: int, stop: int) -> str:
-    return f"{counted(stop - start, 'sample')} at sample {start:,}"
+        where = f"in {self._names[run[2]]}: {self.plot._stretch(*run[:2])}"
+        return f"{count}, {where}, {what}.{outcome}"
 
 
 def _by_size(repaired: Repaired) -> np.ndarray:

@@ -14,10 +14,10 @@ _FINGER = 0.015  # of the plot's width: how far from a press its spike may be
 class ReviewPlot(RecordingPlot):
     """Leaves channels and stepping to the review, and tells it what is `selected`."""
 
-    def __init__(self, selected: Callable[[int, int], None], height: int) -> None:
+    def __init__(self, selected: Callable[[int, int], None]) -> None:
         self._selected = selected
         self._highlight: samples.Window | None = None
-        super().__init__(title="Before and after", height=height)
+        super().__init__(title="Before and after")
         self._tools.children = [*self._zooms, self._status]
 
     def highlight(self, stretch: samples.Window | None) -> None:
@@ -43,14 +43,11 @@ class ReviewPlot(RecordingPlot):
         return f"Scroll to zoom, and drag to {'select' if self._navigator.selecting else 'move'}."
 
     def _heard(self, message: dict[str, Any]) -> None:
-        start, stop = self.window
         low, high = sorted(message["select"])
         reach = _FINGER if low == high else 0
-        shares = np.array([low - reach, high + reach])
-        first, last = np.clip(start + shares * (stop - start), start, stop - 1).astype(int).tolist()
+        first, last = self._sample_at(low - reach), self._sample_at(high + reach)
         if reach:  # a press means the sample that stands out there
-            near = np.nan_to_num(
-                samples.floats(self._versions["after"][first : last + 1, self.channel])
-            )
+            near = self._versions["after"][first : last + 1, self.channel]
+            near = np.nan_to_num(samples.floats(near))
             first = last = first + int(np.abs(near - np.median(near)).argmax())
         self._selected(first, last + 1)

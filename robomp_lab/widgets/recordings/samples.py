@@ -1,11 +1,13 @@
 """Check a recording, and pick the few of its samples that a plot has room for."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robomp_lab.core.checks import number, whole
+from robomp_lab.core.labels import index_of
 
 #: The first sample of a stretch, and the one after its last.
 Window = tuple[int, int]
@@ -29,6 +31,15 @@ def as_channels(name: str, recording: ArrayLike) -> np.ndarray:
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"{name} must have shape (n,) or (n, channels); got {array.shape}")
     return array[:, None] if array.ndim == 1 else array
+
+
+def versions_of(value: Any) -> dict[Any, Any]:
+    """Return one recording, or several by name, with a repair's signal in place of the repair."""
+    named = value if isinstance(value, Mapping) else {"Recording": value}
+    return {
+        name: one if index_of(one) is not None else getattr(one, "signal", one)  # not a column
+        for name, one in named.items()
+    }
 
 
 def checked_rate(rate: float | None) -> float | None:

@@ -127,7 +127,7 @@ function render({ model, el }) {
     mark();
   }
 
-  model.on("change:grid", draw);
+  model.on("change:grid change:height", draw);
   model.on("change:selected", follow);
   draw();
   follow();

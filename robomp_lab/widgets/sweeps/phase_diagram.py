@@ -1,17 +1,17 @@
 """Where each method succeeds, over two axes of a sweep."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import anywidget
 import numpy as np
 import pandas as pd
-from traitlets import Dict, Int, List, observe
+from traitlets import CInt, Dict, Int, List, Unicode, dlink, observe
 
 from robomp_lab.core.checks import choice
 from robomp_lab.experiments.results import METRIC_LABELS
 from robomp_lab.widgets.base.theme import INK, Style, swatch
-from robomp_lab.widgets.base.view import Download, Port, asset, caption, csv_download, html
+from robomp_lab.widgets.base.view import Download, asset, caption, csv_download, html
 from robomp_lab.widgets.sweeps import tables
 from robomp_lab.widgets.sweeps.sweep_view import Data, Looks, SweepView
 
@@ -38,7 +38,7 @@ class PhaseDiagram(SweepView):
     height : int
         Of each map, in pixels.
     **options
-        As in `show`.
+        As in `show`, and traits.
 
     Attributes
     ----------
@@ -55,8 +55,7 @@ class PhaseDiagram(SweepView):
 
     css = asset(__file__, "phase_diagram.css")
 
-    _port = Port("selected", "selected", ("selected",))
-
+    title, height = Unicode(None, allow_none=True), CInt(200)
     selected = Dict(default_value=None, allow_none=True)
 
     def __init__(
@@ -67,17 +66,18 @@ class PhaseDiagram(SweepView):
         height: int = 200,
         **options: Any,
     ) -> None:
-        self.title = title
-        self._show_options = options
+        self.title, self.height, self._measure = title, height, ""
         self._rows = pd.DataFrame()
         self._axes: dict[str, list[Any]] = {}
         self._at: dict[str, Any] = {}
-        self._heading = ""
-        self._caption, self._grids = html(), _Grids(height=height)
+        self._caption, self._grids = html(), _Grids()
         self._grids.on_msg(lambda _, message, __: self.select(*message["selected"]))
-        super().__init__([self._caption, self._grids], classes=["robomp-phase-diagram"])
+        parts, traits = [self._caption, self._grids], self._split(options)
+        super().__init__(parts, classes=["robomp-phase-diagram"], **traits)
+        dlink((self, "height"), (self._grids, "height"))
+        self.observe(self._write_caption, "title")
         if data is not None:
-            self.show(data, **options)
+            self.show(data, **self._made_with)
 
     def show(
         self,
@@ -90,8 +90,8 @@ class PhaseDiagram(SweepView):
         titles: Mapping[str, str] | None = None,
         ticks: tables.Ticks | None = None,
         looks: Looks | None = None,
-    ) -> "PhaseDiagram":
-        """Show other results, in place. Returns the widget.
+    ) -> Self:
+        """Show other results.
 
         Parameters
         ----------
@@ -129,10 +129,8 @@ class PhaseDiagram(SweepView):
                 {"label": style.label, "colour": style.colour, "values": self._values(method)}
                 for method, style in styles.items()
             ]
-            self._grids.grid = grid
-            self._heading = self.title or f"{METRIC_LABELS[metric]} (%)"
-            key = f'<span class="robomp-key">{swatch(INK, width=1.5)}where it crosses 50%</span>'
-            self._caption.value = caption(self._heading, key)
+            self._grids.grid, self._measure = grid, f"{METRIC_LABELS[metric]} (%)"
+            self._write_caption()
             self._mark()
 
         self._present(data, metric, looks, draw)
@@ -152,8 +150,23 @@ class PhaseDiagram(SweepView):
         """Return the maps as SVG, and their table as CSV."""
         if self._rows.empty:
             return []
-        svg = _svg(self._grids.grid, self._heading)
+        from robomp_lab.widgets.plotting.export import svg_bytes  # loads Matplotlib
+
+        svg = svg_bytes(*self._sketches())
         return [Download("phase-diagram.svg", svg), csv_download("phase-diagram", self._rows)]
+
+    def alt_text(self) -> str:
+        """Say in how many cells each method reaches a half."""
+        shares = (self._rows["mean"] >= 0.5).groupby(self._rows["method"]) if self._axes else ()
+        said = (f"{name} reaches 50% in {own.sum()} of {len(own)} cases." for name, own in shares)
+        return " ".join([f"{self.title or self._measure}.", *said])
+
+    def _sketches(self) -> list[Any]:
+        return [_sketch(self._grids.grid, self.title or self._measure)] if self._axes else []
+
+    def _write_caption(self, _: Any = None) -> None:
+        key = f'<span class="robomp-key">{swatch(INK, width=1.5)}where it crosses 50%</span>'
+        self._caption.value = caption(self.title or self._measure, key)
 
     def _values(self, method: str) -> list[list[float | None]]:
         (x, across), (y, up) = self._axes.items()
@@ -177,12 +190,10 @@ def _ticks(column: pd.Series, given: tables.Ticks | None) -> Mapping[Any, str]:
     return {value: f"{value:.4g}" for value in sorted(values)}
 
 
-def _svg(grid: Mapping[str, Any], title: str) -> bytes:
+def _sketch(grid: Mapping[str, Any], title: str) -> Any:
     """Draw the maps for a white page."""
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.figure import Figure
-
-    from robomp_lab.widgets.plotting.export import svg_bytes
 
     x, y, maps = grid["x"], grid["y"], grid["maps"]
     plain = {"parse_math": False}
@@ -206,4 +217,4 @@ def _svg(grid: Mapping[str, Any], title: str) -> bytes:
             axis.set_label_text(words["title"], **plain)
         panel.set_title(one["label"], loc="left", size=10, **plain)
     figure.suptitle(title, **plain)
-    return svg_bytes(figure)
+    return figure

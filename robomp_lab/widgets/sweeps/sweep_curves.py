@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,7 @@ from traitlets import observe
 from robomp_lab.experiments.plots import LOG_FLOOR, place
 from robomp_lab.experiments.results import METRIC_LABELS
 from robomp_lab.widgets.base.theme import INK, Style
-from robomp_lab.widgets.base.view import Port, asset, set_class
-from robomp_lab.widgets.plotting import columns
+from robomp_lab.widgets.base.view import asset, set_class
 from robomp_lab.widgets.plotting.axes import Limits, round_limits
 from robomp_lab.widgets.plotting.plot import Plot
 from robomp_lab.widgets.plotting.series import Series
@@ -37,7 +36,7 @@ class SweepCurves(SweepView, Plot):
     height : int
         In pixels.
     **options
-        As in `show`.
+        As in `show`, and traits.
 
     Attributes
     ----------
@@ -51,23 +50,21 @@ class SweepCurves(SweepView, Plot):
     >>> SweepCurves(sweep, metric="found")
     """  # noqa: E501
 
-    css = columns.CSS + asset(__file__, "sweep_curves.css")
-
-    _port = Port("selected", "selected", ("selected",))
+    css = asset(__file__, "sweep_curves.css")
 
     selected = AnyTrait(None, allow_none=True)
 
     def __init__(
         self, data: Data | None = None, *, title: str = "Sweep", height: int = 260, **options: Any
     ) -> None:
-        super().__init__(title, height=height)
-        self._show_options = options
         self._rows = pd.DataFrame()
         self._places: dict[Any, float] = {}
         self._drawing: tuple[list[Series], dict[str, Any]] | None = None
-        self._columns = columns.Columns(self, lambda at: self.select(list(self._places)[at]))
+        super().__init__(title, height=height, **self._split(options))
+        self._axis_titles = {"x_label": "", "y_label": ""}
+        self.on_choose(lambda at: self.select(list(self._places)[at]), "Case")
         if data is not None:
-            self.show(data, **options)
+            self.show(data, **self._made_with)
 
     def show(
         self,
@@ -81,8 +78,8 @@ class SweepCurves(SweepView, Plot):
         ticks: tables.Ticks | None = None,
         looks: Looks | None = None,
         highlight: str | None = None,
-    ) -> "SweepCurves":
-        """Show other results, in place. Returns the widget.
+    ) -> Self:
+        """Show other results.
 
         Parameters
         ----------
@@ -113,12 +110,13 @@ class SweepCurves(SweepView, Plot):
                 raise ValueError("data varies nothing to draw along; give the sweep a vary")
             name = free[0] if x is None else x
             self._rows = tables.narrowed(table, [name], at)
-            self.x_axis.label = tables.axis_title(name, titles)
-            self.y_axis.label = {**METRIC_LABELS, **(titles or {})}.get(metric, metric)
+            measure = {**METRIC_LABELS, **(titles or {})}.get(metric, metric)
+            self._name_axes(x_label=tables.axis_title(name, titles), y_label=measure)
             rows, across = self._spread(name, tables.own_ticks(self._rows[name], ticks))
             rows, upright = _scaled(rows, log, metric in _SHARES)
             series, legend = _series(rows, styles, highlight)
-            self._drawing = series, {"legend": legend, **across, **upright}
+            columns = {name: column.to_numpy() for name, column in self._rows.items()}
+            self._drawing = series, {"legend": legend, "table": columns, **across, **upright}
             self._paint()
 
         self._present(data, metric, looks, draw)
@@ -128,9 +126,12 @@ class SweepCurves(SweepView, Plot):
         """Mark a value of the horizontal axis, as a click does."""
         self.selected = value
 
-    def table(self) -> dict[str, Any]:
-        """Return the rows of the summary that are on show."""
-        return {name: column.to_numpy() for name, column in self._rows.items()}
+    def _name_axes(self, **titles: str) -> None:
+        """Give the axes these titles, unless the user has given them others."""
+        for trait, title in titles.items():
+            if getattr(self, trait) == self._axis_titles[trait]:
+                setattr(self, trait, title)
+        self._axis_titles = titles
 
     def _spread(self, name: str, texts: Mapping[Any, str] | None) -> tuple[pd.DataFrame, dict]:
         """Give each row its ``position`` across the plot, and return that axis's options."""
@@ -140,26 +141,26 @@ class SweepCurves(SweepView, Plot):
         set_class(self, "robomp-worded", words)
         if not words and not texts:
             self._places = {value: float(value) for value in sorted(values)}
-            return rows.assign(position=rows["x"].astype(float)).sort_values("position"), {}
+            axis: Any = {"choices": {at: f"{at:g}" for at in self._places.values()}}
+            return rows.assign(position=rows["x"].astype(float)).sort_values("position"), axis
         texts = texts or {value: value for value in values}
         self._places = {value: float(at) for at, value in enumerate(texts)}
         position = rows["x"].map(self._places)
         if words:
             position += 0.75 * ((place(rows)[0]["position"] + 0.5) % 1 - 0.5)
         skip = 1 if words else math.ceil(len(texts) / _MOST_TICKS)
-        named = dict(list(enumerate(texts.values()))[::skip])
-        return rows.assign(position=position).sort_values("position"), {"x_ticks": named}
+        named = list(enumerate(texts.values()))
+        axis = {"choices": dict(named), "x_ticks": dict(named[::skip])}
+        return rows.assign(position=position).sort_values("position"), axis
 
     @observe("selected")
     def _paint(self, _: Any = None) -> None:
         if self._drawing is not None:
             series, options = self._drawing
-            marked = columns.cursor(self._places.get(self.selected), options["y_limits"])
-            places = list(self._places.values())
-            low, high = round_limits(np.array(places), tight=True)
+            marked = [Series.strip(at) for key, at in self._places.items() if key == self.selected]
+            low, high = round_limits(list(self._places.values()), tight=True)
             margin = 0.5 if options.get("x_ticks") else 0.03 * (high - low)
-            self.draw(marked, *series, x_limits=(low - margin, high + margin), **options)
-            self._columns.place(places)
+            self.draw(*marked, *series, x_limits=(low - margin, high + margin), **options)
 
 
 def _scaled(rows: pd.DataFrame, log: bool, share: bool) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -1,54 +1,27 @@
 """What the views of a sweep share: running it live, and how each method is drawn."""
 
-import copy
-import time
+import inspect
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from functools import partial
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from robomp_lab.core.checks import choice
-from robomp_lab.experiments import Results, Sweep, stream
+from robomp_lab.experiments import Results, Sweep
+from robomp_lab.experiments.following import blank_table, follow, full_table
 from robomp_lab.experiments.sweep import METRICS
-from robomp_lab.widgets.base.runner import Progress, Runner
+from robomp_lab.widgets.base.contract import Display, Port, Result
+from robomp_lab.widgets.base.runner import Runner
 from robomp_lab.widgets.base.theme import Style, styles
-from robomp_lab.widgets.base.view import View
 
 #: A sweep to run, its results, or their summary from `Results.table`.
 Data: TypeAlias = Sweep | Results | pd.DataFrame
 #: The legend's text and the colour for each method's label in a table.
 Looks = Mapping[str, tuple[str, str]]
 
-_PREVIEW_SECONDS = 0.3
 
-
-def follow(sweep: Sweep, progress: Progress, summarise: Callable[[Results], Any]) -> Any:
-    """Run a sweep as a `Runner`'s work, previewing a summary as it grows; return the last."""
-    due = time.monotonic() + _PREVIEW_SECONDS
-    with closing(stream(sweep)) as updates:
-        for results in updates:
-            if (now := time.monotonic()) < due:
-                progress(results.fraction)
-                continue
-            so_far = copy.copy(results)
-            so_far.scores = dict(results.scores)  # the run goes on while the page reads this
-            progress(results.fraction, preview=summarise(so_far))
-            # Summaries grow dearer as trials pile up, and must not crowd the trials out.
-            due = time.monotonic() + max(_PREVIEW_SECONDS, 6 * (time.monotonic() - now))
-    return summarise(results)
-
-
-def full_table(sweep: Sweep, metric: str, results: Results) -> pd.DataFrame:
-    """Summarise a running sweep, with blank rows for cases not yet reached."""
-    table = results.table(metric)
-    if len(results.scores) >= len(results.cases):
-        return table
-    return pd.concat([table, _blank(sweep)[len(table) :]], ignore_index=True)
-
-
-def sweep_looks(sweep: Sweep) -> dict[str, tuple[str, str]]:
+def _sweep_looks(sweep: Sweep) -> dict[str, tuple[str, str]]:
     """Give each of a sweep's methods its colour, and its usual name unless it has a label."""
     methods = {label: contender.method for label, contender in sweep.methods.items()}
     return {
@@ -66,14 +39,25 @@ def _table_styles(table: pd.DataFrame, looks: Looks) -> dict[str, Style]:
     }
 
 
-class SweepView(View):
+class SweepView(Display):
     """A view of a summary table, which runs the sweep itself when it is given one."""
 
+    port = Port("selected", "selected")
     runner: Runner | None = None
+
+    def receive(self, result: Result) -> None:
+        """Take a sweep, its results or their table, and nothing of any problem."""
+        result.pass_to(self.show, result.value)
+
+    def _split(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Keep the options of ``show``, and return the others, which are traits."""
+        names = inspect.signature(self.show).parameters
+        self._made_with = {name: one for name, one in options.items() if name in names}
+        return {name: one for name, one in options.items() if name not in names}
 
     def _present(self, data: Data, metric: str, looks: Looks | None, draw: Callable) -> None:
         """Call ``draw(table, styles)`` now, and for a sweep again whenever more trials are in."""
-        looks = looks or (sweep_looks(data) if isinstance(data, Sweep) else {})
+        looks = looks or (_sweep_looks(data) if isinstance(data, Sweep) else {})
 
         def show(table: pd.DataFrame) -> None:
             draw(table, _table_styles(table, looks))
@@ -86,7 +70,7 @@ class SweepView(View):
                 self.runner.submit(lambda _: table, show)
             return
         choice("metric", metric, METRICS)
-        show(_blank(data))
+        show(blank_table(data))
         if self.runner is None:
             self.runner = Runner()
             self.children: tuple[Any, ...] = (self.runner, *self.children)
@@ -104,9 +88,3 @@ def _summary(data: Any, metric: str) -> pd.DataFrame:
     if missing := [name for name in ("method", "mean", "low", "high") if name not in data]:
         raise ValueError(f"data has no column {missing[0]!r}; pass the table of a Results")
     return data
-
-
-def _blank(sweep: Sweep) -> pd.DataFrame:
-    """Return a table with a row for every case and method, and nothing measured."""
-    rows = pd.DataFrame({**case, "method": m} for case in sweep.cases() for m in sweep.methods)
-    return rows.assign(trials=0, mean=float("nan"), low=float("nan"), high=float("nan"))

@@ -1,7 +1,7 @@
 """How much each atom resembles a residual, and a way to choose one."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +9,15 @@ from traitlets import Any as AnyTrait
 from traitlets import Int, observe, validate
 
 from robomp_lab.core.checks import whole
-from robomp_lab.core.results import Step
+from robomp_lab.core.results import Fit, Step
+from robomp_lab.widgets.base.comparison import labels_for, vector
+from robomp_lab.widgets.base.contract import Port, Result
 from robomp_lab.widgets.base.theme import ACCENT, INK, MUTED
-from robomp_lab.widgets.base.view import Port
-from robomp_lab.widgets.plots.comparison import vector
-from robomp_lab.widgets.plotting import handles
 from robomp_lab.widgets.plotting.axes import round_up
+from robomp_lab.widgets.plotting.handles import Handles
 from robomp_lab.widgets.plotting.plot import Plot, Series
 from robomp_lab.widgets.plotting.pointing import listed
+from robomp_lab.widgets.plotting.ruler import numbered, ticks_for
 
 _HINT = (
     "Atoms to choose from. Left and right go to the next atom, up and down to the next higher or "
@@ -36,6 +37,8 @@ class CorrelationPlot(Plot):
         Scores of at least 0, or a step of `trace` for the scores that led to it.
     truth : array_like of shape (n,), optional
         The true coefficients, to mark their atoms.
+    atom_names : array_like of shape (n,), optional
+        By default those of the step.
     title, y_label : str
     height : int
         In pixels.
@@ -58,9 +61,7 @@ class CorrelationPlot(Plot):
     >>> CorrelationPlot(list(rl.trace(p.D, p.y, method="omp", sparsity=4))[1], p.truth)
     """  # noqa: E501
 
-    css = handles.CSS
-
-    _port = Port("atom")
+    port = Port("atom")
 
     value = AnyTrait(None)
     pointed = Int(None, allow_none=True)
@@ -74,11 +75,18 @@ class CorrelationPlot(Plot):
         y_label: str = "Correlation",
         height: int = 220,
         choosable: bool = True,
+        atom_names: ArrayLike | None = None,
+        value: int | None = None,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(title, "Atom", y_label, height=height)
-        actions: dict = {"choose": self.choose, "point": partial(self.set_trait, "pointed")}
-        self._handles = handles.Handles(self, "Atom", _HINT, actions) if choosable else None
-        self.show([] if correlations is None else correlations, truth)
+        kwargs = {"x_label": "Atom"} | kwargs
+        super().__init__(title, y_label=y_label, height=height, **kwargs)
+        self._made_with = {"atom_names": atom_names}
+        if choosable:
+            actions: dict = {"choose": self.choose, "point": partial(self.set_trait, "pointed")}
+            self._handle(Handles("Atom", _HINT, actions))
+        self.show([]) if correlations is None else self.show(correlations, truth, **self._made_with)
+        self.value = value
 
     def show(
         self,
@@ -88,12 +96,13 @@ class CorrelationPlot(Plot):
         support: ArrayLike | None = None,
         top: float | None = None,
         colour: str = ACCENT,
-    ) -> "CorrelationPlot":
-        """Show other scores, in place. Returns the plot.
+        atom_names: ArrayLike | None = None,
+    ) -> Self:
+        """Show other scores.
 
         Parameters
         ----------
-        correlations, truth
+        correlations, truth, atom_names
             As for the constructor.
         support : array_like of int, optional
             The atoms that are in use already. A step knows its own.
@@ -113,11 +122,12 @@ class CorrelationPlot(Plot):
             support = np.union1d(np.setdiff1d(step.fit.support, step.picked), step.dropped)
         atoms = np.ravel([] if support is None else support)
         used = np.array([_atom("support", atom, len(scores)) for atom in atoms], int)
+        names = labels_for("atom_names", len(scores), atom_names, step and step.fit.atom_names)
         self._true = None if truth is None else vector("truth", truth, len(scores)) != 0
         free = np.where(np.isin(np.arange(len(scores)), used), 0, scores)
         largest = np.array([free.argmax()]) if free.any() else np.empty(0, int)
         self.picked = step.picked if step else largest
-        self._scores, self._used, self._colour = scores, used, colour
+        self._scores, self._used, self._colour, self._names = scores, used, colour, names
         self._top = round_up(max(1.08 * scores.max(initial=0), top or 0))
         for trait in ("value", "pointed"):
             if (atom := getattr(self, trait)) is not None and atom >= len(scores):
@@ -125,16 +135,19 @@ class CorrelationPlot(Plot):
         self._redraw()
         return self
 
+    def receive(self, result: Result) -> None:
+        """Take scores, the step that they led to, or a fit, for those that lead to its next."""
+        scores, support, names = result.value, None, result.atom_names
+        if result.coded or result.shared:
+            fit, scores = next(iter(result.fits.values())), next(iter(result.parts.values()))
+            if not isinstance(scores, Step):
+                scores, support = _next_scores(np.asarray(result.needs("D")), fit), fit.support
+            names = fit.atom_names
+        result.pass_to(self.show, scores, support=support, atom_names=names, **result.known)
+
     def choose(self, atom: int | None) -> None:
         """Choose an atom, as a click does, or none."""
         self.value = atom
-
-    def table(self) -> dict[str, Any]:
-        """Return each atom's score, and whether it is in use, picked or true."""
-        atoms = np.arange(len(self._scores))
-        flags = {"in use": np.isin(atoms, self._used), "picked": np.isin(atoms, self.picked)}
-        true = {} if self._true is None else {"true": self._true}
-        return {"atom": atoms, self.y_axis.label.lower(): self._scores, **flags, **true}
 
     @validate("value")
     def _check(self, proposal: Any) -> int | None:
@@ -142,7 +155,7 @@ class CorrelationPlot(Plot):
 
     @observe("value")
     def _redraw(self, _: Any = None) -> None:
-        scores, n = self._scores, len(self._scores)
+        scores, names, n = self._scores, self._names, len(self._scores)
         atoms = np.arange(n)
         true = atoms[:0] if self._true is None else atoms[self._true]
         chosen = atoms[:0] if self.value is None else atoms[[self.value]]
@@ -157,6 +170,9 @@ class CorrelationPlot(Plot):
             marks(chosen, "chosen", colour=INK, marker="diamond", size=60),
         ]
         width = float(np.clip(300 / max(n, 1), 1, 4))
+        flags = {"in use": np.isin(atoms, self._used), "picked": np.isin(atoms, self.picked)}
+        flags |= {} if self._true is None else {"true": self._true}
+        ticks = None if names is None else ticks_for(names, flags["in use"] | flags["picked"])
         self.draw(
             bands,
             Series.stems(atoms, scores, colour=self._colour, width=width, opacity=0.8),
@@ -164,22 +180,28 @@ class CorrelationPlot(Plot):
             legend=[series for series in (bands, *others) if len(series.x)],
             x_limits=(-1, max(n, 1)),
             y_limits=(0, self._top),
+            x_ticks=ticks,
+            atom_names=names,
+            choices=Series(atoms, scores),
+            table=numbered("atom", n, names) | {self.y_label.lower(): scores} | flags,
+            description=self._findings() if n else "",
         )
-        self._rescaled()
-
-    def _rescaled(self) -> None:
-        if self._handles is not None:
-            self._handles.place(np.arange(len(self._scores)), self._scores)
 
     def _findings(self) -> str:
-        if not len(self._scores):
-            return ""
-        best = self._scores.argmax()
-        chosen = "" if self.value is None else f" Atom {self.value} is chosen."
+        best, names = self._scores.argmax(), self._names
+        chosen = "" if self.value is None else f" Atom {listed([self.value], names)} is chosen."
         return (
-            f"Of {len(self._scores)} atoms, atom {best} scores most: {self._scores[best]:.3g}."
-            f" The greedy pick: {listed(self.picked)}. In use: {listed(self._used)}.{chosen}"
+            f"Of {len(self._scores)} atoms, atom {listed([best], names)} scores most: "
+            f"{self._scores[best]:.3g}. The greedy pick: {listed(self.picked, names)}. "
+            f"In use: {listed(self._used, names)}.{chosen}"
         )
+
+
+def _next_scores(D: np.ndarray, fit: Fit) -> np.ndarray:
+    if D.ndim != 2:
+        raise ValueError("for this dictionary, correlations come only from the steps of trace")
+    norms, weighted = np.linalg.norm(D, axis=0), np.nan_to_num(fit.weights * fit.residual)
+    return np.abs(D.conj().T @ weighted) / np.where(norms, norms, 1)
 
 
 def _atom(name: str, value: Any, n: int) -> int:

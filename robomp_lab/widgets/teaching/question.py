@@ -74,6 +74,7 @@ class Question(View):
         choices: Sequence[str] | Mapping[str, str] = (),
         tolerance: float = 0.0,
         predict: bool = False,
+        **kwargs: Any,
     ) -> None:
         labels = {joined(choice): choice for choice in choices}
         if len(labels) < len(choices):
@@ -113,10 +114,13 @@ class Question(View):
         self._inbox.observe(self._hear, "value")
         self._outbox = lean(ipw.HTML, self._report(), _dom_classes=("robomp-hidden",))
         unreported[self] = None
-        super().__init__(
-            [heading, *entry, self._feedback, self._inbox, self._outbox],
-            classes=["robomp-question"],
-        )
+        parts = [heading, *entry, self._feedback, self._inbox, self._outbox]
+        super().__init__(parts, classes=["robomp-question"], **kwargs)
+
+    def alt_text(self) -> str:
+        """Return the prompt and the choices, and nothing of the answer."""
+        lines = [*paragraphs(self.prompt), *(f"- {choice}" for choice in self._labels)]
+        return ("Predict. " if self.predict else "Exercise. ") + "\n".join(lines)
 
     def check(self, value: str | float | None = None) -> "Question":
         """Mark `value`, or else what the student entered. Returns the question."""

@@ -1,7 +1,7 @@
 """Drag a sample to make an outlier."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +9,17 @@ from traitlets import Any as AnyTrait
 from traitlets import observe, validate
 
 from robomp_lab.core.checks import number, whole
+from robomp_lab.core.labels import index_of
+from robomp_lab.core.results import Fit
+from robomp_lab.widgets.base.comparison import flags, labels_for, vector
+from robomp_lab.widgets.base.contract import Port, Result
 from robomp_lab.widgets.base.theme import ACCENT, INK, MUTED
-from robomp_lab.widgets.base.view import Port, button, grow, html, line
-from robomp_lab.widgets.plots.comparison import flags, vector
-from robomp_lab.widgets.plotting import handles
+from robomp_lab.widgets.base.view import button, html, line
 from robomp_lab.widgets.plotting.axes import Limits, checked_limits, round_limits, tick_step
+from robomp_lab.widgets.plotting.curves import curves_of, styled
+from robomp_lab.widgets.plotting.handles import Handles
 from robomp_lab.widgets.plotting.plot import Plot, Series
+from robomp_lab.widgets.plotting.ruler import numbered
 
 #: The samples that have been moved, as (index, value) in order of index.
 Moves = tuple[tuple[int, float], ...]
@@ -39,6 +44,8 @@ class SignalEditor(Plot):
     limits : (float, float), optional
         How low and how high a sample can go. By default the signal's range and as much again on
         each side.
+    index : array_like of shape (m,), optional
+        Where the samples lie. By default the index of `y`.
     title : str
     height : int
         In pixels.
@@ -59,9 +66,7 @@ class SignalEditor(Plot):
     >>> editor.move(20, 2.5)
     """
 
-    css = handles.CSS
-
-    _port = Port("y", "signal", role="editor")
+    port = Port("y", gives="signal", brings=("corrupted", "index"))
     _shares = ""
 
     value = AnyTrait(())
@@ -74,20 +79,33 @@ class SignalEditor(Plot):
         limits: Limits | None = None,
         title: str = "Signal",
         height: int = 280,
+        index: ArrayLike | None = None,
+        **kwargs: Any,
     ) -> None:
         self._given_limits = checked_limits("limits", limits)
-        super().__init__(title, "Sample", "Value", height=height)
+        kwargs = {"x_label": "Sample", "y_label": "Value"} | kwargs
+        super().__init__(title, height=height, **kwargs)
+        self._made_with = {"index": index}
         actions: dict = {"move": self._dragged, "nudge": self._nudged, "restore": self.restore}
-        self._handles = handles.Handles(self, "Sample", _HINT, actions)
-        footer = line(grow(html(_FOOTNOTE, "robomp-note")), button("Put all back", self.clear))
-        self.children: tuple[Any, ...] = (*self.children, footer)
-        self.show(np.sin(np.linspace(0, 2 * np.pi, 32)) if y is None else y)
+        self._handle(Handles("Sample", _HINT, actions))
+        note = html(_FOOTNOTE, "robomp-note")
+        self.children += (line(note, button("Put all back", self.clear), grow=note),)
+        wave = np.sin(np.linspace(0, 2 * np.pi, 32 if index is None else np.size(index)))
+        self.show(wave if y is None else y, index=index)
         self.value = value
 
     @property
     def signal(self) -> np.ndarray:
         """The signal with its moves made."""
-        return moved(self._y, self.value)
+        signal = self.original
+        for sample, value in self.value:
+            signal[sample] = value
+        return signal
+
+    @property
+    def corrupted(self) -> np.ndarray:
+        """Whether each sample has been moved."""
+        return self.signal != self._y
 
     @property
     def original(self) -> np.ndarray:
@@ -101,8 +119,9 @@ class SignalEditor(Plot):
         weights: ArrayLike | None = None,
         corrupted: ArrayLike | None = None,
         colour: str = ACCENT,
-    ) -> "SignalEditor":
-        """Show another signal, keeping the moves that fit on it. Returns the editor.
+        index: ArrayLike | None = None,
+    ) -> Self:
+        """Show another signal, keeping the moves that fit on it.
 
         Parameters
         ----------
@@ -115,8 +134,9 @@ class SignalEditor(Plot):
         corrupted : array_like of bool, shape (m,), optional
             Samples to mark as outliers, as the moved ones are.
         colour : str
+        index : array_like of shape (m,), optional
         """
-        y = np.array(y)
+        y, own = np.array(y), index_of(y)
         if y.ndim != 1 or not y.size or y.dtype.kind not in "biuf" or not np.isfinite(y).all():
             raise ValueError(
                 f"y must be a vector of finite real numbers; got {y.dtype} of shape {y.shape}"
@@ -124,15 +144,25 @@ class SignalEditor(Plot):
         m = len(y)
         weights = None if weights is None else vector("weights", weights, m)
         bad = flags("corrupted", corrupted, m)
+        self.index = labels_for("index", m, index, own)
         self._y, self._weights, self._bad = y.astype(float), weights, bad
         self._curves, self._colour = curves, colour
         reach = np.ptp(self._y) or np.abs(self._y).max() or 1.0
-        roomy = np.array([self._y.min() - reach, self._y.max() + reach])
-        self._limits = self._given_limits or round_limits(roomy)
-        if any(index >= m for index, _ in self.value):
+        self._limits = self._given_limits or round_limits(
+            [self._y.min() - reach, self._y.max() + reach]
+        )
+        if any(sample >= m for sample, _ in self.value):
             self.value = [move for move in self.value if move[0] < m]
         self._redraw()
         return self
+
+    def receive(self, result: Result) -> None:
+        """Draw curves under the samples, with the weights of the last fit that has any."""
+        halos: dict[str, Any] = {"index": self.index if result.index is None else result.index}
+        for style, one in styled(result):
+            if isinstance(one, Fit) and one.weights.min(initial=1) < 1:
+                halos |= {"weights": one.weights, "colour": style.colour}
+        result.pass_to(self.show, self.original, *curves_of(result), **halos)
 
     def move(self, index: int, value: float) -> "SignalEditor":
         """Give one sample another value. Returns the editor."""
@@ -162,11 +192,6 @@ class SignalEditor(Plot):
         if not all(low <= to <= high for _, to in moves):
             raise ValueError(f"a sample must be from {low:g} to {high:g}")
         return moves
-
-    def table(self) -> dict[str, Any]:
-        """Return each sample before and after the moves, with its weight if there is one."""
-        columns = {"sample": np.arange(len(self._y)), "original": self._y, "edited": self.signal}
-        return columns if self._weights is None else columns | {"weight": self._weights}
 
     @validate("value")
     def _check(self, proposal: Any) -> Moves:
@@ -201,6 +226,7 @@ class SignalEditor(Plot):
                 size, these = _LARGEST_HALO * level // _HALO_SIZES, levels == level
                 halos.append(Series.points(at[these], shown[these], size=size, **looks))
             keys = [Series.points([], [], "weight", **looks)]
+        columns = numbered("sample", len(at), self.index) | {"original": self._y, "edited": signal}
         origins = self._y[edited]
         outliers = Series.points(
             at[wild], shown[wild], "outlier", colour=INK, marker="cross", size=80
@@ -215,13 +241,7 @@ class SignalEditor(Plot):
             legend=[*self._curves, *keys, outliers],
             x_limits=(-0.5, len(at) - 0.5),
             y_limits=self._limits,
+            index=self.index,
+            choices=Series(at, signal),
+            table=columns if self._weights is None else columns | {"weight": self._weights},
         )
-        self._handles.place(at, signal)
-
-
-def moved(y: np.ndarray, moves: Moves) -> np.ndarray:
-    """Return a copy of `y` with the moves made."""
-    result = y.copy()
-    for index, value in moves:
-        result[index] = value
-    return result

@@ -3,13 +3,14 @@
 import threading
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import Any, Self
 
 import ipywidgets as ipw
 from traitlets import Bool, Float, Int, observe
 
+from robomp_lab.widgets.base.contract import Port
 from robomp_lab.widgets.base.runner import kernel_loop
-from robomp_lab.widgets.base.view import Port, View, asset, button, html, line, set_visible
+from robomp_lab.widgets.base.view import View, asset, button, html, line, set_visible
 
 
 class Stepper(View):
@@ -44,18 +45,18 @@ class Stepper(View):
 
     css = asset(__file__, "stepper.css")
 
-    _port = Port("step", "index", role="stepper", place="wide")
+    port = Port("step", gives="index", place="wide")
 
     value = Int(-1, min=-1)
     playing = Bool(False)
     interval = Float(0.7, min=0.01)
 
     def __init__(
-        self, steps: Sequence[Any] = (), *, iterates: bool = False, value: int = -1
+        self, steps: Sequence[Any] = (), *, iterates: bool = False, value: int = -1, **kwargs: Any
     ) -> None:
         self._captions: Sequence[str] = ()
         self._positions: Sequence[tuple[int, int]] = ()
-        self._iterates = iterates
+        self.iterates = iterates
         self._loop, self._timer = kernel_loop(), 0
         self._syncing = threading.Lock()
         self._slider = ipw.IntSlider(min=0, max=1, readout=False, tooltip="Step")
@@ -70,7 +71,7 @@ class Stepper(View):
             button("", self.last, icon="fast-forward", tip="Last step"),
         ]
         controls = line(*buttons, self._skip, self._slider, self._caption, wrap=True)
-        super().__init__([controls], classes=["robomp-stepper"])
+        super().__init__([controls], classes=["robomp-stepper"], **kwargs)
         self._slider.observe(self._slid, "value")
         self.value = value
         self.show_trace(steps, iterates=iterates)
@@ -86,21 +87,24 @@ class Stepper(View):
         """The frame on show as ``(i, j)``, for ``steps[i].iterates[j]``; j is -1 at a pick."""
         return self._positions[self.index] if self._positions else (0, -1)
 
-    def show(self, captions: Sequence[str]) -> None:
+    def show(self, captions: Sequence[str]) -> Self:
         """Make one frame for each caption. This never changes `value`."""
-        self._load(captions, [(frame, -1) for frame in range(len(captions))])
+        return self._load(captions, [(frame, -1) for frame in range(len(captions))])
 
-    def show_trace(self, steps: Sequence[Any], *, iterates: bool = False) -> None:
+    def show_trace(self, steps: Sequence[Any], *, iterates: bool = False) -> Self:
         """Make one frame for each step of a pursuit, or for each of its IRLS iterates."""
         captions, positions = [], []
         for i, step in enumerate(steps):
-            name, count = f"Step {i + 1} of {len(steps)}", len(step.iterates) if iterates else 0
+            name, count = (
+                f"Step {i + 1} of {len(steps)}",
+                len(step.iterates) if iterates and step else 0,
+            )
             captions += [f"{name}, fit {j + 1} of {count}" for j in range(count)]
             positions += [(i, j) for j in range(count)]
             if not count:
-                captions.append(f"{name}: {step.note}")
+                captions.append(f"{name}: {step.note}" if step else name)
                 positions.append((i, -1))
-        self._load(captions, positions)
+        return self._load(captions, positions)
 
     def go_to(self, frame: int) -> None:
         """Move to a frame, or to the nearest that exists."""
@@ -135,10 +139,11 @@ class Stepper(View):
         self._timer = -1
         super().close()
 
-    def _load(self, captions: Sequence[str], positions: Sequence[tuple[int, int]]) -> None:
+    def _load(self, captions: Sequence[str], positions: Sequence[tuple[int, int]]) -> Self:
         self._captions, self._positions = tuple(captions), tuple(positions)
         set_visible(self._skip, len(positions) > len({step for step, _ in positions}) > 1)
         self._sync()
+        return self
 
     @observe("value")
     def _sync(self, _: Any = None) -> None:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from robomp_lab.core.method import Method
+from robomp_lab.core.naming import method_label
 from robomp_lab.core.results import Codes
 from robomp_lab.core.warmup import responsive_encode
 from robomp_lab.dashboards.frame.computing import await_compiler
 from robomp_lab.data.files.shared import limits
-from robomp_lab.widgets.base.theme import method_label
 
 #: The processor time, in seconds, that one method may take for one request to the workbench.
 MAX_REQUEST_SECONDS = 120

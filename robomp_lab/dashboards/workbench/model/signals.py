@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 import robomp_lab as rl
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.workbench.model import one_by_one
 from robomp_lab.data.dictionaries import by_name, peak_grid, peaks
 from robomp_lab.data.files import Dictionary, Signals
-from robomp_lab.widgets.base.theme import method_label
 
 
 class Coding(NamedTuple):

@@ -1,13 +1,14 @@
 """The workbench's page, which hands everything to the bench for the kind of data chosen."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import ipywidgets as ipw
 
+from robomp_lab import widgets as rw
 from robomp_lab.core.checks import choice
 from robomp_lab.dashboards.frame import Call, Dashboard, State
 from robomp_lab.dashboards.frame.downloads import Content, gather_files, made
@@ -19,11 +20,9 @@ from robomp_lab.dashboards.workbench.view.image import ImageBench
 from robomp_lab.dashboards.workbench.view.labelled import LabelledBench
 from robomp_lab.dashboards.workbench.view.recording import RecordingBench
 from robomp_lab.dashboards.workbench.view.signals import SignalBench
-from robomp_lab.dashboards.workbench.view.slot import Undecided
+from robomp_lab.dashboards.workbench.view.slot import offer_options
 from robomp_lab.data.files.shared.source import is_sound
 from robomp_lab.data.files.shared.wording import joined
-from robomp_lab.widgets.base.runner import Progress
-from robomp_lab.widgets.base.view import asset, column, set_visible
 
 _KINDS = {
     "recording": "Recording",
@@ -60,9 +59,9 @@ class Workbench(Dashboard):
     """
 
     page = "workbench"
-    css = Dashboard.css + asset(__file__, "style.css")
+    css = Path(__file__).with_name("style.css")
 
-    def __init__(self, *, link: str | None = None, start: str = "signal") -> None:
+    def __init__(self, *, link: str | None = None, start: str = "signal", **kwargs: Any) -> None:
         self.kind = ipw.ToggleButtons(options=[(label, key) for key, label in _KINDS.items()])
         self.benches: dict[str, Bench] = {
             "recording": RecordingBench(self.run, self._withdraw_downloads),
@@ -77,7 +76,7 @@ class Workbench(Dashboard):
         for_signals = "data" not in named and named & self.benches["signal"].settings
         self.kind.value = "signal" if for_signals else choice("start", start, _KINDS)
         self.slots["signal"].drop.observe(self._pass_sound_on, "value")
-        self._stage = column()
+        self._stage = rw.column()
         self._shown: tuple[State, Work] | None = None
         self.kind.observe(self._show_kind, "value")
         self._show_kind()
@@ -86,10 +85,11 @@ class Workbench(Dashboard):
             sidebar=[self.kind, *(part for bench in benches for part in bench.sidebar)],
             main=[self._stage],
             link=link,
+            **kwargs,
         )
-        self.runner.observe(self._offer_option, "error")
+        offer_options(self.runner, self.slots)
 
-    def compute(self, state: State, progress: Progress) -> Work:
+    def compute(self, state: State, progress: Callable) -> Work:
         """Read the files and run each method."""
         bench = self.benches[state.data]
         call = bench.call(state, files := bench.files())
@@ -111,7 +111,7 @@ class Workbench(Dashboard):
     def show(self, state: State, result: Work) -> None:
         """Say what was read, and draw what the methods made of it."""
         self._shown = state, result
-        self.benches[state.data].show(state, result.result, result.files)
+        self.benches[state.data].show(state, result.result, result.files, self.feed)
 
     def script(self, state: State) -> str:
         """Return a script that reads the same files, by name, from the folder it is run in."""
@@ -148,7 +148,7 @@ class Workbench(Dashboard):
         script = self._script_for(bench.uncropped(state, work.result), work.files)
         return {**own, **examples, "repeat.py": script}
 
-    def _offers(self, progress: Progress) -> Mapping[str, Content]:
+    def _offers(self, progress: Callable) -> Mapping[str, Content]:
         if self._shown is None:
             return {}
         state, work = self._shown
@@ -169,7 +169,7 @@ class Workbench(Dashboard):
     def _show_kind(self, _: Any = None) -> None:
         for kind, bench in self.benches.items():
             for part in bench.sidebar:
-                set_visible(part, kind == self.kind.value)
+                rw.set_visible(part, kind == self.kind.value)
         # Plots that are off the page are not drawn, which keeps the first paint quick.
         self._stage.children = [self.benches[self.kind.value].main]
 
@@ -177,10 +177,6 @@ class Workbench(Dashboard):
         if change.new is not None and is_sound(change.new.data):
             self.repair_signals()
             self.slots["signal"].drop.clear()
-
-    def _offer_option(self, _: Any) -> None:
-        if isinstance(error := self.runner.exception, Undecided):
-            self.slots.get(error.doubt.role, error.slot).offer([error.doubt])
 
 
 def _after_upload(name: str, work: Work) -> str:

@@ -8,14 +8,14 @@ from typing import Any
 
 import ipywidgets as ipw
 
+from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.frame import Call, State
 from robomp_lab.dashboards.frame.downloads import Content
 from robomp_lab.dashboards.workbench.view.slot import Chosen, Reading, Slot
 from robomp_lab.data.files import example_file
 from robomp_lab.data.files.shared.source import Notice
-from robomp_lab.widgets.base.theme import method_label
-from robomp_lab.widgets.base.view import column, html, row, section
 
 _MOST_NOTICES = 6
 Files = Mapping[str, Chosen | None]
@@ -32,9 +32,9 @@ class Bench:
     def __init__(self, data: list, methods: list, plots: list, summary: ipw.Widget) -> None:
         """Put the slots above the controls for `data`, and `summary` beside what was read."""
         views = [slot.view for slot in self.slots.values()]
-        self.sidebar = [section("Your data", *views, *data), section(self.heading, *methods)]
-        self.reading = html("", "robomp-reading")
-        self.main = column(row(self.reading, summary, widths=(1.5, 1)), *plots)
+        self.sidebar = [rw.section("Your data", *views, *data), rw.section(self.heading, *methods)]
+        self.reading = ipw.HTML().add_class("robomp-reading")
+        self.main = rw.column(rw.row(self.reading, summary, widths=(1.5, 1)), *plots)
 
     def files(self) -> Files:
         """Return each slot's file. Examples stand in until the first slot has one."""
@@ -51,8 +51,8 @@ class Bench:
     def check(self, *inputs: Any, **named: Any) -> None:
         """Refuse the inputs that its parameters name, if they are unfit or too large."""
 
-    def show(self, state: State, result: Any, files: Files) -> None:
-        """Draw a result."""
+    def show(self, state: State, result: Any, files: Files, feed: Callable) -> None:
+        """Draw a result, by the dashboard's `feed`."""
         raise NotImplementedError
 
     def final(self, result: Any) -> Any:

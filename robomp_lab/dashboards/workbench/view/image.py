@@ -10,6 +10,7 @@ import numpy as np
 import robomp_lab as rl
 from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.frame import Call, Setting, State
 from robomp_lab.dashboards.frame.downloads import Content
 from robomp_lab.dashboards.workbench.model import image as model
@@ -27,10 +28,6 @@ from robomp_lab.data.files.images.encoding import fullest_suffix, image_bytes, l
 from robomp_lab.data.files.images.picture import layer_titles, least_weights
 from robomp_lab.data.files.shared.wording import dimensions
 from robomp_lab.data.levels import is_nodata, usual_range
-from robomp_lab.widgets import Panel
-from robomp_lab.widgets.base.runner import NextStep, Progress
-from robomp_lab.widgets.base.theme import method_label
-from robomp_lab.widgets.base.view import Download
 from robomp_lab.workflows.coding import OUTLIER_WEIGHT
 
 _PLAIN = ("greedy", "irls", "correlation")
@@ -39,7 +36,7 @@ _MOST_SIGMAS = 2  # the columns that the table has room for
 
 
 class _Preview(rw.ImagePanels):
-    def exports(self) -> list[Download]:
+    def exports(self) -> list:
         """Return nothing, since these may be crops of what the bench itself offers."""
         return []
 
@@ -54,13 +51,13 @@ class _Whole:
         self._state, self._preview, self._method = state, preview, method
         self._files: dict[str, bytes] = {}
 
-    def image(self, progress: Progress) -> bytes:
+    def image(self, progress: Callable) -> bytes:
         return self._made(progress)["image"]
 
-    def weights(self, progress: Progress) -> bytes:
+    def weights(self, progress: Callable) -> bytes:
         return self._made(progress)["weights"]
 
-    def _made(self, progress: Progress) -> dict[str, bytes]:
+    def _made(self, progress: Callable) -> dict[str, bytes]:
         if not self._files:
             result, method = self._denoised(progress), self._method
             progress(0, note="Writing the files")
@@ -69,7 +66,7 @@ class _Whole:
             self._files = {"image": image, "weights": image_bytes(weights)}
         return self._files
 
-    def _denoised(self, progress: Progress) -> Cleaning:
+    def _denoised(self, progress: Callable) -> Cleaning:
         image, part, mask, _ = self._preview
         if part.pixels.shape == image.pixels.shape:
             return self._preview
@@ -130,10 +127,9 @@ class ImageBench(Bench):
             "quality": self.quality,
         }
         self.scores = rw.ScoreTable()
-        self.panels, self.details = _Preview(height=245), _Preview(height=185)
-        self.panels.box = _DETAIL
+        self.panels, self.details = _Preview(height=245, box=_DETAIL), _Preview(height=185)
         self.panels.observe(self._show_details, "selected")
-        self._shown: dict[str, Panel] = {}
+        self._shown: dict[str, rw.Panel] = {}
         self._offered: tuple[Cleaning | None, dict[str, Content]] = None, {}
         plots = [self.panels, self.details]
         methods = [self.picker, self.sigma, self.quality]
@@ -143,7 +139,7 @@ class ImageBench(Bench):
         """Denoise the image, with the no-data value as a number."""
         readings = {role: self._reading(files, role, read_image) for role in files}
         if (mask := files["mask"]) and (image := files["image"]) and image.example:
-            raise NextStep(f"{mask.file.name} is the mask. Now add its image.")
+            raise rw.NextStep(f"{mask.file.name} is the mask. Now add its image.")
         return Call(model.run, state, **readings, nodata=_nodata(state))
 
     def check(self, image: Picture, mask: Picture | None) -> None:
@@ -153,7 +149,7 @@ class ImageBench(Bench):
                 f"the mask is {dimensions(found)}, but the image is {dimensions(size)}."
             )
 
-    def show(self, state: State, result: Cleaning, files: Files) -> None:
+    def show(self, state: State, result: Cleaning, files: Files, feed: Callable) -> None:
         """Draw the image, each method's result, and the last robust method's weights."""
         whole, part = result.whole, result.part.pixels
         self.slots["image"].offer(whole.notices)
@@ -185,14 +181,14 @@ class ImageBench(Bench):
         white = (
             result.part.white if part.dtype == np.uint8 else usual_range(part, ~known)[1] or None
         )
-        self._shown = {"Input": Panel(part, limit=white)}
+        self._shown = {"Input": rw.Panel(part, limit=white)}
         self._shown |= {
-            method_label(m): Panel(result.picture(m).pixels, limit=white) for m in result.cleaned
+            method_label(m): rw.Panel(result.picture(m).pixels, limit=white) for m in result.cleaned
         }
         if (robust := chief_first(result.cleaned)[0]).robust:
-            weights = Panel(_weights(result, robust), kind="weights")
+            weights = rw.Panel(_weights(result, robust), kind="weights")
             self._shown[f"Weights of {method_label(robust)}"] = weights
-        self.panels.show(self._shown)
+        feed(self._shown, self.panels)
         self._show_details()
 
     def uncropped(self, state: State, result: Cleaning) -> State:

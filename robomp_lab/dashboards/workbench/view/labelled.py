@@ -8,6 +8,7 @@ import numpy as np
 
 from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.frame import Call, Setting, State
 from robomp_lab.dashboards.workbench.model import labelled as model
 from robomp_lab.dashboards.workbench.model.labelled import Sorting
@@ -25,8 +26,6 @@ from robomp_lab.data.files.shared import limits
 from robomp_lab.data.files.shared.wording import counted, listed, shortened
 from robomp_lab.data.files.writers import table_bytes
 from robomp_lab.data.levels import usual_range
-from robomp_lab.widgets import Panel
-from robomp_lab.widgets.base.theme import method_label
 
 
 class LabelledBench(Bench):
@@ -98,7 +97,7 @@ class LabelledBench(Bench):
         scores = len(np.unique(train.labels)) * (len(test.labels) if test else count // 2)
         limits.UPLOAD.check("values", scores, "the table of class residuals")
 
-    def show(self, state: State, result: Sorting, files: Files) -> None:
+    def show(self, state: State, result: Sorting, files: Files, feed: Callable) -> None:
         """Give the accuracies, and the evidence on the test image that the stepper is on."""
         train, test = result.train, result.test
         classes = np.unique(train.labels)
@@ -131,17 +130,21 @@ class LabelledBench(Bench):
         self.scores.show_rows(rows, lowest="Wrong")
         image, truth = test.images[at], str(test.labels[at])
         white = usual_range(np.concatenate([train.images, image[None]]))[1] or None
-        panels = {"Test image": Panel(image, f"Labelled {truth}" if known[at] else "", limit=white)}
+        panels = {
+            "Test image": rw.Panel(image, f"Labelled {truth}" if known[at] else "", limit=white)
+        }
         explained = self._explain(result)
         for method, evidence in explained.items():
             verdict = (", right" if evidence.label == truth else ", wrong") if known[at] else ""
             rebuilt = evidence.reconstruction.reshape(image.shape)
-            panels[method_label(method)] = Panel(rebuilt, f"{evidence.label}{verdict}", limit=white)
+            panels[method_label(method)] = rw.Panel(
+                rebuilt, f"{evidence.label}{verdict}", limit=white
+            )
         robust = chief_first(explained)[0]
-        weights = Panel(explained[robust].weights.reshape(image.shape), kind="weights")
-        self.panels.show(panels | {f"Weights of {method_label(robust)}": weights})
+        weights = rw.Panel(explained[robust].weights.reshape(image.shape), kind="weights")
+        feed(panels | {f"Weights of {method_label(robust)}": weights}, self.panels)
         self.bars.title = f"Class residuals of {method_label(robust)}"
-        self.bars.show(explained[robust], truth=truth, colour=robust.colour)
+        feed(explained[robust], self.bars, truth=truth, colour=robust.colour)
 
     def downloads(self, state: State, result: Sorting) -> dict[str, bytes]:
         """Return each method's predictions, and its evidence on the test image on show."""

@@ -17,7 +17,6 @@ from robomp_lab.data.files import read_recording
 from robomp_lab.data.files.shared.wording import counted, listed
 from robomp_lab.data.files.writers import table_bytes
 from robomp_lab.signals import revise
-from robomp_lab.widgets.base.view import html
 from robomp_lab.workflows.repairing import run_table, summary
 
 
@@ -62,7 +61,7 @@ class RecordingBench(Bench):
             "codes": self.codes,
             "narrowest": self.narrowest,
         }
-        self.verdict = html("", "robomp-reading")
+        self.verdict = ipw.HTML().add_class("robomp-reading")
         self.review, self.player = rw.RepairReview(height=250), rw.Player()
         self.plot, self._reviewed = self.review.plot, reviewed
         self.review.observe(self._follow_review, "value")
@@ -84,7 +83,7 @@ class RecordingBench(Bench):
         keep, mend = self.review.kept, self.review.marked
         return Call(model.review, mending=call, keep=keep, mend=mend) if keep or mend else call
 
-    def show(self, state: State, result: Mending, files: Files) -> None:
+    def show(self, state: State, result: Mending, files: Files, feed: Callable) -> None:
         """Say what was read, and offer the repair for review."""
         recording, self._shown = result.recording, result
         names, rate = recording.names, recording.rate
@@ -93,7 +92,8 @@ class RecordingBench(Bench):
         told += f", in {counted(len(names), 'channel')} ({listed(names, most=4)})"
         facts = {"Recording": (files["recording"], told)}
         self.reading.value = reading_card(facts, recording.notices)
-        self.review.show(recording.values, result.repaired, rate, names=names)
+        times = None if rate else recording.times
+        self.review.show(recording.values, result.repaired, rate, names=names, index=times)
 
     def final(self, result: Mending) -> Mending:
         """Return the result as reviewed, but for the cells that the file cannot change."""

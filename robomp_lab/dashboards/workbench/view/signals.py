@@ -9,6 +9,7 @@ import numpy as np
 
 from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
+from robomp_lab.core.naming import method_label
 from robomp_lab.dashboards.frame import Call, Setting, Spelled, State
 from robomp_lab.dashboards.workbench.model import signals as model
 from robomp_lab.dashboards.workbench.model.signals import Coding
@@ -24,11 +25,6 @@ from robomp_lab.data.dictionaries import DICTIONARIES
 from robomp_lab.data.files import Signals, read_dictionary, read_signals
 from robomp_lab.data.files.shared.wording import counted, dimensions, runs, shortened
 from robomp_lab.data.files.writers import table_bytes
-from robomp_lab.widgets import Series
-from robomp_lab.widgets.base.runner import NextStep
-from robomp_lab.widgets.base.theme import MUTED, method_label, styles
-from robomp_lab.widgets.base.view import button, column, html, line, row, set_visible
-from robomp_lab.widgets.plots.comparison import as_real
 from robomp_lab.workflows.coding import OUTLIER_WEIGHT, Report
 
 _EXAMPLE_SAMPLES = 256
@@ -91,22 +87,24 @@ class SignalBench(Bench):
         for control in (self.slots["dictionary"].drop, self.built_in):
             control.observe(self._show_built_in, "value")
         self._show_built_in()
-        self.scores, self.verdict = rw.ScoreTable(), html("", "robomp-reading")
+        self.scores, self.verdict = rw.ScoreTable(), ipw.HTML().add_class("robomp-reading")
         self.plot = rw.SignalPlot(height=190)
         self.weights = rw.Plot("Weights", "Sample", "Weight", height=170)
         self.stems = rw.StemPlot(height=170)
         methods = [self.picker, self.sparsity, self.free, self.positive, self.below]
         advice = "These are sparse codes, whose outliers may be real peaks. To clean a recording:"
-        self.offer = line(
-            html(f"{advice}&nbsp;", "robomp-note"), button("Repair this file", repair), wrap=True
+        self.offer = rw.line(
+            ipw.HTML(f"{advice}&nbsp;").add_class("robomp-note"),
+            rw.button("Repair this file", repair),
+            wrap=True,
         )
         plots = [
             self.offer,
             self.stepper,
             self.plot,
-            row(self.weights, self.stems, widths=(1.5, 1)),
+            rw.row(self.weights, self.stems, widths=(1.5, 1)),
         ]
-        super().__init__(self._built_in, methods, plots, column(self.scores, self.verdict))
+        super().__init__(self._built_in, methods, plots, rw.column(self.scores, self.verdict))
 
     def call(self, state: State, files: Files) -> Call:
         """Code the signals. A dictionary's shape settles how they are read."""
@@ -118,14 +116,14 @@ class SignalBench(Bench):
             found = atoms().values.shape
             if not self.slots["signal"].chosen and found[0] != _EXAMPLE_SAMPLES:
                 what = f"{atoms.file.name} is {dimensions(found)}"
-                raise NextStep(f"{what}. Now add signals of {found[0]} samples.")
+                raise rw.NextStep(f"{what}. Now add signals of {found[0]} samples.")
             return found
 
         fitting = Spelled(shape, "atoms.values.shape")
         signals = self._reading(files, "signal", read_signals, dictionary_shape=fitting)
         return Call(model.run, state, atoms=atoms, signals=signals)
 
-    def show(self, state: State, result: Coding, files: Files) -> None:
+    def show(self, state: State, result: Coding, files: Files, feed: Callable) -> None:
         """Draw the signal that the stepper is on."""
         signals, reports = result.signals, _reports(result)
         self.slots["signal"].offer(signals.notices)
@@ -134,8 +132,8 @@ class SignalBench(Bench):
         self.stepper.show(
             [f"{i} of {count}: {shortened(n, 60)}" for i, n in enumerate(signals.names, 1)]
         )
-        set_visible(self.stepper, count > 1)
-        set_visible(self.offer, bool(self.slots["signal"].chosen and not files["dictionary"]))
+        rw.set_visible(self.stepper, count > 1)
+        rw.set_visible(self.offer, bool(self.slots["signal"].chosen and not files["dictionary"]))
         at = self.stepper.index
         self.reading.value = _card(state, result, files) + _preview(signals.whole or signals)
         fits = {method: report.fit(at) for method, report in reports.items()}
@@ -152,8 +150,8 @@ class SignalBench(Bench):
         robust = next((method for method in chief_first(fits) if method.robust), None)
         self.plot.title = shortened(signals.names[at], 60)
         crossed = outliers[robust] if robust else None
-        self.plot.show(signals.values[at], fits, corrupted=crossed, marked="outlier")
-        self.stems.show(fits)
+        known = {"y": signals.values[at], "corrupted": crossed, "atom_names": result.atoms.names}
+        feed(fits, self.plot, self.stems, marked="outlier", **known)
         self._show_weights(fits, ~signals.hidden[at], state.below)
         self.verdict.value = "Least squares trusts every sample. Add a robust method."
         if robust is not None:
@@ -186,20 +184,24 @@ class SignalBench(Bench):
     def _show_built_in(self, _: Any = None) -> None:
         unused = self.redundancy if self.built_in.value == "peaks" else self.widths
         for control in self._built_in:
-            set_visible(
+            rw.set_visible(
                 control, self.slots["dictionary"].drop.value is None and control is not unused
             )
 
     def _show_weights(self, fits: dict[Method, Any], seen: np.ndarray, below: float) -> None:
         at = np.flatnonzero(seen)
         marks = [
-            Series.points(at, fit.weights[at], s.label, colour=s.colour, marker=s.marker, size=14)
+            rw.Series.points(
+                at, fit.weights[at], s.label, colour=s.colour, marker=s.marker, size=14
+            )
             if len(at) <= _MOST_MARKERS
-            else Series.of(s, at, fit.weights[at], width=1)
-            for s, (method, fit) in zip(styles(fits), fits.items(), strict=True)
+            else rw.Series.of(s, at, fit.weights[at], width=1)
+            for s, (method, fit) in zip(rw.styles(fits), fits.items(), strict=True)
             if method.robust
         ]
-        limit = Series([0, len(seen)], [below] * 2, "outlier below", colour=MUTED, dash="dotted")
+        limit = rw.Series(
+            [0, len(seen)], [below] * 2, "outlier below", colour="muted", dash="dotted"
+        )
         self.weights.draw(*marks, limit, x_limits=(0, len(seen)), y_limits=(-0.05, 1.05))
 
 
@@ -209,7 +211,7 @@ def _reports(result: Coding) -> dict[Method, Report]:
 
 
 def _median(residual: np.ndarray) -> float | str:
-    sizes = np.abs(as_real(residual))
+    sizes = np.linalg.norm(residual.reshape(len(residual), -1), axis=1)
     return float(np.nanmedian(sizes)) if np.isfinite(sizes).any() else "no samples"
 
 

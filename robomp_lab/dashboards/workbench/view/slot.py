@@ -1,19 +1,17 @@
 """One file of the workbench, with controls for whatever its reading leaves in doubt."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import ipywidgets as ipw
 
+from robomp_lab import widgets as rw
 from robomp_lab.dashboards.frame import Call, Spelled
 from robomp_lab.data.files.examples import example_file
 from robomp_lab.data.files.shared.source import NeedsOption, Notice, Upload
 from robomp_lab.data.files.tables.options import CHOICES
 from robomp_lab.data.files.tables.text import CODE_PAGES
-from robomp_lab.widgets.base.runner import NextStep
-from robomp_lab.widgets.base.view import column
-from robomp_lab.widgets.controls.file_drop import FileDrop
 
 _USUAL: dict[str, Iterable[Any]] = {
     **CHOICES,
@@ -56,9 +54,9 @@ class Slot:
         self, label: str, hint: str, changed: Callable[[], None], example: str = ""
     ) -> None:
         self.label, self.example = label, example
-        self.drop = FileDrop(label, hint)
+        self.drop = rw.FileDrop(label, hint)
         self.menus: dict[str, ipw.Dropdown] = {}
-        self.view = column(self.drop)
+        self.view = rw.column(self.drop)
         self.chosen: Chosen | None = None
         self._changed = changed
         self.last_read: tuple[Any, ...] = (None, None, None)
@@ -121,7 +119,17 @@ class Reading(Call):
         return result
 
 
-class Undecided(NextStep):
+def offer_options(runner: rw.Runner, slots: Mapping[str, Slot]) -> None:
+    """Add a menu whenever work stops for want of an option, under the file that it is about."""
+
+    def offer(_: Any) -> None:
+        if isinstance(error := runner.exception, Undecided):
+            slots.get(error.doubt.role, error.slot).offer([error.doubt])
+
+    runner.observe(offer, "error")
+
+
+class Undecided(rw.NextStep):
     """A refusal that a menu under the file of `slot` settles."""
 
     def __init__(self, doubt: NeedsOption, slot: Slot) -> None:

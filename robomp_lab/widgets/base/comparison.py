@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robomp_lab.core.labels import Labels, checked_labels
 from robomp_lab.core.results import Fit
 from robomp_lab.widgets.base.theme import Style, styles
 
@@ -20,6 +21,12 @@ def compared(fits: Fits | None) -> list[tuple[Style, Fit]]:
         kind = type(fits).__name__
         raise TypeError(f"fits must be a Fit from solve, or a dict of them by method; got {kind}")
     return list(zip(styles(named), named.values(), strict=True))
+
+
+def labels_for(name: str, count: int | None, *sources: Labels) -> Labels:
+    """Return the first of some labels that there are, which must be `count` in number."""
+    checked = (checked_labels(name, labels, count) for labels in sources)
+    return next((labels for labels in checked if labels is not None), None)
 
 
 def as_real(values: ArrayLike) -> np.ndarray:

@@ -1,0 +1,116 @@
+"""What a widget leaves in a saved notebook, for readers with no kernel: a picture, and words."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from html import escape
+from textwrap import wrap
+from typing import Any
+
+from IPython import get_ipython
+from IPython.display import display
+
+#: Gives the views that a box has on show.
+Views = Callable[[], Iterable[Any]]
+
+_WIDTH, _ZOOM = 900, 1.5  # the picture's width on a page, and its pixels for each of the page's
+_ADVICE = "Run this notebook's cells to bring this to life."
+_advised: set[str] = set()
+
+
+def with_picture(bundle: dict[str, Any], views: Views) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Add the views' picture and description to a widget's output, and return its metadata too."""
+    if "VOILA_REQUEST_URL" in os.environ or "VOILA_PREHEAT" in os.environ:
+        return bundle, {}  # a served page is never saved
+    _follow_cell(views, late := bool(_working(views)))
+    data, metadata = ({}, {}) if late else _snapshot(views)
+    return bundle | data, metadata
+
+
+def words_sketch(text: str) -> list[Any]:
+    """Return a Matplotlib figure that holds some lines of text, if there are any."""
+    from matplotlib.figure import Figure
+
+    lines = [line for paragraph in text.splitlines() for line in wrap(paragraph, 90)]
+    figure = Figure(figsize=(7.5, 0.2 * len(lines) + 0.2))
+    figure.text(0.02, 0.5, "\n".join(lines), va="center", parse_math=False)
+    return [figure] if lines else []
+
+
+def _snapshot(views: Views) -> tuple[dict[str, Any], dict[str, Any]]:
+    words = "\n".join(filter(None, (view.alt_text() for view in views())))
+    data: dict[str, Any] = {"text/plain": words} if words else {}
+    if not (sketches := [sketch for view in views() for sketch in view._sketches()]):
+        paragraphs = "".join(f"<p>{escape(text)}</p>" for text in words.splitlines())
+        return data | ({"text/html": paragraphs} if words else {}), {}
+    png, width = _sheet_of(sketches)
+    data["image/png"] = base64.b64encode(png).decode()
+    return data, {"image/png": {"alt": words, "width": width}}
+
+
+def _sheet_of(sketches: list[Any]) -> tuple[bytes, int]:
+    """Lay Matplotlib figures out in rows, and return the PNG file with its width on a page."""
+    from PIL import Image
+
+    placed, left, top, bottom = [], 0, 0, 0
+    for sketch in sketches:
+        with warnings.catch_warnings(action="ignore"):  # of letters that its font lacks
+            sketch.savefig(stream := io.BytesIO(), format="png", dpi=80 * _ZOOM)
+        tile = Image.open(stream)
+        if left + tile.width > _WIDTH * _ZOOM:
+            left, top = 0, bottom
+        placed.append((tile, (left, top)))
+        left, bottom = left + tile.width, max(bottom, top + tile.height)
+    sheet = Image.new("RGB", (max(at[0] + tile.width for tile, at in placed), bottom), "white")
+    for tile, corner in placed:
+        sheet.paste(tile, corner)
+    sheet.quantize(256, Image.Quantize.MAXCOVERAGE).save(stream := io.BytesIO(), "png")
+    return stream.getvalue(), round(sheet.width / _ZOOM)
+
+
+def _follow_cell(views: Views, late: bool) -> None:
+    """End the running cell with advice, and with the picture if that is `late`.
+
+    JupyterLab shows nothing of the output of a widget that has lost its kernel, so these need an
+    output of their own. The style sheet of a live widget hides it.
+    """
+    shell = get_ipython()
+    if (kernel := getattr(shell, "kernel", None)) is None:
+        return
+    request = kernel.get_parent().get("msg_id")
+
+    def advise(_: Any) -> None:
+        shell.events.unregister("post_run_cell", advise)
+        if kernel.get_parent().get("msg_id") == request and (late or request not in _advised):
+            _advised.add(request)
+            output = display(_advice({}), raw=True, display_id=True)
+            if late:
+                _when_idle(views, lambda: output.update(_advice(_snapshot(views)[0]), raw=True))
+
+    shell.events.register("post_run_cell", advise)
+
+
+def _advice(data: dict[str, Any]) -> dict[str, Any]:
+    picture = ""
+    if png := data.get("image/png"):
+        alt = escape(data.get("text/plain", ""))
+        picture = f'<img src="data:image/png;base64,{png}" alt="{alt}"><br>'
+    html = f'<div class="robomp-saved">{picture}<small>{escape(_ADVICE)}</small></div>'
+    return {"text/plain": _ADVICE} | data | {"text/html": html}
+
+
+def _working(views: Views) -> list[Any]:
+    return [view for view in views() if view.has_trait("busy") and view.busy]
+
+
+def _when_idle(views: Views, action: Callable[[], Any]) -> None:
+    def ended(change: Any) -> None:
+        change.owner.unobserve(ended, "busy")
+        _when_idle(views, action)
+
+    if working := _working(views):
+        working[0].observe(ended, "busy")
+    else:
+        action()
