@@ -20,16 +20,17 @@ _SHOWS = ("show", "show_rows", "show_trace")
 INTRODUCTION = """\
 # Widgets
 
-Every widget works alone in any notebook, in light and dark themes. A control has a `value`, which
-you can `observe` or `link`. A plot has a `show` method, which updates it in place. Each button
-calls a public method, so a script can do whatever a mouse can. `exports()` gives a plot's figure
-and data as files, and `close()` frees a widget with all its parts.
+Every widget works alone in any notebook, in light and dark themes. It takes the keywords of
+ipywidgets, such as `layout`, and any `title`, `height`, `x_label` and `y_label` that it has are
+traits. A control has a `value`, which you can `observe` or `link`. A plot has a `show` method,
+which updates it in place and returns it. Each button calls a public method, so a script can do
+whatever a mouse can. `exports()` gives a plot's figure and data as files, and `close()` frees a
+widget with all its parts.
 
 Where a plot takes `fits`, give it one `Fit` or a dict of them. A key that names a method gets that
 method's colour, and any other key is a label. One call of [`compose`](guides/composing.md) wires
-controls and plots into a live figure. For presets, links and downloads,
-[write a `Dashboard`](architecture.md#a-dashboard-outside-the-course). The [reference](api.md) lists
-every parameter.
+controls and plots into a live figure. You can also [build your own](guides/extending.md), and a
+dashboard with presets, links and downloads. The [reference](api.md) lists every parameter.
 
 Plots in one figure or dashboard mark the same sample or atom under the pointer. Each control has a
 name for screen readers, and each plot has a description of its data, which `alt_text()` returns.
@@ -77,7 +78,7 @@ def _entry(widget: type[View]) -> str:
     code = "\n".join(example(widget))
     update = "".join(
         f"`{name}{arguments(method)}`: {_first_paragraph(method)}\n\n"
-        for name in ("draw",) * (widget is widgets.Plot) + _SHOWS
+        for name in (("draw",) if widget is widgets.Plot else _SHOWS)
         if (method := getattr(widget, name, None))
     )
     return (

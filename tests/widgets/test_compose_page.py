@@ -12,7 +12,7 @@ GUIDE = Path(__file__).resolve().parents[2] / "docs/guides/composing.md"
 CELLS = re.findall(r"(?s)```python\n(.*?)```", GUIDE.read_text(encoding="utf-8"))
 HBOX = "ipw.HBox([rw.StemPlot(rl.solve(D, y, 'mp', 3)), rw.ScoreTable()]).add_class('plain')"
 FIT = "rl.solve(D, Outliers(0.1).apply(y).y, 'mm', 4)"
-NAMES = "usual", "steps", "line", "loss", "omp", "mix", "brush", "patch", "clicks", "sweep"
+NAMES = "usual", "steps", "line", "loss", "omp", "names", "mix", "brush", "patch", "clicks", "sweep"
 # The clicks reach above 2, and the repair no higher than the tone.
 MENDED = re.compile(r"before .* highest 2\.\d+ at .* after .* highest 1\.\d+ at")
 

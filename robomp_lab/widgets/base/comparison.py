@@ -29,6 +29,11 @@ def labels_for(name: str, count: int | None, *sources: Labels) -> Labels:
     return next((labels for labels in checked if labels is not None), None)
 
 
+def if_as_many(labels: Labels, values: Any) -> Labels:
+    """Return a problem's labels if there is one for each of `values`, which may be of another."""
+    return labels if labels is not None and np.shape(values)[:1] == (len(labels),) else None
+
+
 def as_real(values: ArrayLike) -> np.ndarray:
     """Return real numbers as they are, and the moduli of complex numbers and quaternions."""
     array = np.asarray(values)

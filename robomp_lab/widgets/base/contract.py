@@ -11,7 +11,7 @@ import numpy as np
 from robomp_lab.core.algebra import quaternion_matvec
 from robomp_lab.core.labels import Labels
 from robomp_lab.core.results import Fit, Step
-from robomp_lab.widgets.base.comparison import as_real
+from robomp_lab.widgets.base.comparison import as_real, if_as_many
 from robomp_lab.widgets.base.view import View
 
 #: What the plots may be told of the problem.
@@ -126,8 +126,7 @@ class Result:
 
     def pass_to(self, show: Callable, /, *args: Any, **offered: Any) -> None:
         """Call `show` with `args`, and with those of `offered` and `options` that it names."""
-        signature, offered = inspect.signature(show), dict(offered)
-        offered |= {name: one for name, one in self.options.items() if one is not None}
+        signature, offered = inspect.signature(show), offered | dict(self.options)
         given = signature.bind_partial(*args).arguments
         rest = [one for one in signature.parameters.values() if one.name not in given]
         for one in rest:
@@ -136,18 +135,19 @@ class Result:
                 if one.name in ("D", "y"):
                     self.needs(one.name)
                 raise TypeError(f"show needs {one.name!r}; return Show(...) with its arguments")
-        show(*args, **{one.name: offered[one.name] for one in rest if one.name in offered})
+        names = {one.name for one in rest}
+        if any(one.kind is one.VAR_KEYWORD for one in rest):
+            names |= self.options.keys() - given.keys()
+        show(*args, **{name: one for name, one in offered.items() if name in names})
 
     def _as_fit(self, item: Any) -> Fit:
         fit = item.fit if isinstance(item, Step) else item
         if not isinstance(fit, Fit):
             fit = self._made_fit(item)
-        own = {"atom_names": (self.atom_names, fit.coef), "index": (self.index, fit.residual)}
-        lacking = {
-            name: labels
-            for name, (labels, values) in own.items()
-            if labels is not None and getattr(fit, name) is None and len(labels) == len(values)
-        }
+        lacking = without_none(
+            atom_names=if_as_many(self.atom_names, fit.coef) if fit.atom_names is None else None,
+            index=if_as_many(self.index, fit.residual) if fit.index is None else None,
+        )
         return replace(fit, **lacking) if lacking else fit
 
     def _made_fit(self, item: Any) -> Fit:
@@ -172,6 +172,11 @@ class Result:
         weights = np.asarray(getattr(item, "weights", np.ones(len(residual))), dtype=float)
         scale = float(getattr(item, "scale", 1.0))
         return Fit(coef, support, weights, np.asarray(residual), scale, "sparsity", len(support))
+
+
+def without_none(**options: Any) -> dict[str, Any]:
+    """Return the options that were given. A subclass's ``show`` may not know of the others."""
+    return {name: one for name, one in options.items() if one is not None}
 
 
 def has_code(item: Any) -> bool:
@@ -228,7 +233,8 @@ def is_plot(widget: Any) -> bool:
 def deliver(result: Result, plot: Any) -> None:
     """Have one plot show a result. None leaves it as it is."""
     ours = isinstance(plot, Display)
-    result = replace(result, options={**(plot._made_with if ours else {}), **result.options})
+    options = {**(plot._made_with if ours else {}), **result.options}
+    result = replace(result, options=without_none(**options))
     try:
         if isinstance(call := result.value, Show):
             given = inspect.signature(plot.show).bind_partial(*call.args, **call.options).arguments

@@ -16,7 +16,7 @@ from IPython.display import display
 Views = Callable[[], Iterable[Any]]
 
 _WIDTH, _ZOOM = 900, 1.5  # the picture's width on a page, and its pixels for each of the page's
-_ADVICE = "Run this notebook's cells to bring this to life."
+_ADVICE = "Run this notebook's cells to use what is above."
 _advised: set[str] = set()
 
 
@@ -40,12 +40,17 @@ def words_sketch(text: str) -> list[Any]:
 
 
 def _snapshot(views: Views) -> tuple[dict[str, Any], dict[str, Any]]:
-    words = "\n".join(filter(None, (view.alt_text() for view in views())))
+    words, png, width = "", b"", 0
+    try:
+        words = "\n".join(filter(None, (view.alt_text() for view in views())))
+        if sketches := [sketch for view in views() for sketch in view._sketches()]:
+            png, width = _sheet_of(sketches)
+    except Exception as error:  # the live widget must appear all the same
+        warnings.warn(f"no picture of this figure can be saved: {error}", stacklevel=1)
     data: dict[str, Any] = {"text/plain": words} if words else {}
-    if not (sketches := [sketch for view in views() for sketch in view._sketches()]):
+    if not png:
         paragraphs = "".join(f"<p>{escape(text)}</p>" for text in words.splitlines())
         return data | ({"text/html": paragraphs} if words else {}), {}
-    png, width = _sheet_of(sketches)
     data["image/png"] = base64.b64encode(png).decode()
     return data, {"image/png": {"alt": words, "width": width}}
 
@@ -55,11 +60,11 @@ def _sheet_of(sketches: list[Any]) -> tuple[bytes, int]:
     from PIL import Image
 
     placed, left, top, bottom = [], 0, 0, 0
-    for sketch in sketches:
+    for sketch in sorted(sketches, key=lambda sketch: not sketch.axes):  # words go beneath
         with warnings.catch_warnings(action="ignore"):  # of letters that its font lacks
             sketch.savefig(stream := io.BytesIO(), format="png", dpi=80 * _ZOOM)
         tile = Image.open(stream)
-        if left + tile.width > _WIDTH * _ZOOM:
+        if left + tile.width > _WIDTH * _ZOOM or not sketch.axes:
             left, top = 0, bottom
         placed.append((tile, (left, top)))
         left, bottom = left + tile.width, max(bottom, top + tile.height)
@@ -85,18 +90,18 @@ def _follow_cell(views: Views, late: bool) -> None:
         shell.events.unregister("post_run_cell", advise)
         if kernel.get_parent().get("msg_id") == request and (late or request not in _advised):
             _advised.add(request)
-            output = display(_advice({}), raw=True, display_id=True)
+            output = display(_advice({}, {}), raw=True, display_id=True)
             if late:
-                _when_idle(views, lambda: output.update(_advice(_snapshot(views)[0]), raw=True))
+                _when_idle(views, lambda: output.update(_advice(*_snapshot(views)), raw=True))
 
     shell.events.register("post_run_cell", advise)
 
 
-def _advice(data: dict[str, Any]) -> dict[str, Any]:
+def _advice(data: dict[str, Any], metadata: dict[str, Any]) -> dict[str, Any]:
     picture = ""
-    if png := data.get("image/png"):
-        alt = escape(data.get("text/plain", ""))
-        picture = f'<img src="data:image/png;base64,{png}" alt="{alt}"><br>'
+    if about := metadata.get("image/png"):
+        source = f"data:image/png;base64,{data['image/png']}"
+        picture = f'<img src="{source}" alt="{escape(about["alt"])}" width="{about["width"]}"><br>'
     html = f'<div class="robomp-saved">{picture}<small>{escape(_ADVICE)}</small></div>'
     return {"text/plain": _ADVICE} | data | {"text/html": html}
 

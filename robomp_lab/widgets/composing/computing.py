@@ -77,8 +77,10 @@ class Computer:
         """Return the names and the index. A keyword that the function takes is neither."""
         taken = self._takes if self._function else ()
         own = {name: values[name] for name in values.keys() - taken}
-        D = values.get("D")
-        sources = {"atom_names": [columns_of(D)], "index": [index_of(values.get("y")), index_of(D)]}
+        D, places = values.get("D"), index_of(values.get("y"))
+        if places is not None and len(places) == 1:  # one signal as a table of one row
+            places = columns_of(values["y"])
+        sources = {"atom_names": [columns_of(D)], "index": [places, index_of(D)]}
         return {name: labels_for(name, None, own.get(name), *of) for name, of in sources.items()}
 
     def _scene(self, values: dict[str, Any]) -> dict[str, Any]:

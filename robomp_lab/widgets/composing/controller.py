@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as ipw
 from traitlets import TraitError
 
-from robomp_lab.widgets.base.contract import KNOWN, Display, Result, deliver
+from robomp_lab.widgets.base.contract import KNOWN, Display, Result, deliver, without_none
 from robomp_lab.widgets.base.runner import Runner
 from robomp_lab.widgets.base.view import View, set_class, shown_views
 
@@ -100,7 +100,7 @@ class Controller(View):
         """
         facts = {name: keywords.pop(name, None) for name in KNOWN}
         facts = {name: getattr(problem, name, one) for name, one in facts.items()}
-        known = {name: one for name, one in facts.items() if one is not None}
+        known = without_none(**facts)
         fields = {n: keywords.pop(n) for n in ("atom_names", "index", "label") if n in keywords}
         result = Result(value, known, options=keywords, shared=len(plots) > 1, **fields)
         for plot in plots:

@@ -9,7 +9,15 @@ import ipywidgets as ipw
 
 from robomp_lab.core import api
 from robomp_lab.data.problems import Problem, Synthetic
-from robomp_lab.widgets.base.contract import KNOWN, Result, Show, deliver, is_plot, port_of
+from robomp_lab.widgets.base.contract import (
+    KNOWN,
+    Result,
+    Show,
+    deliver,
+    is_plot,
+    port_of,
+    without_none,
+)
 from robomp_lab.widgets.teaching.stepper import Stepper
 
 #: The names that describe the problem.
@@ -114,8 +122,8 @@ class Wiring:
         values = dict(self.constants)
         for name, (value, brought) in readings.items():
             if (control := self.controls[name]).recompute:
-                own = brought.items() if name == control.port.name else ()
-                values = {key: one for key, one in own if one is not None} | values | {name: value}
+                own = without_none(**brought) if name == control.port.name else {}
+                values = own | values | {name: value}
         return values
 
     def _add(self, keyword: str | None, given: Any) -> None:

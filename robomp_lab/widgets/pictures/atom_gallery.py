@@ -11,7 +11,8 @@ from traitlets import Int, Unicode
 from robomp_lab.core.labels import columns_of
 from robomp_lab.data.dictionaries import dct2
 from robomp_lab.widgets.base.comparison import labels_for
-from robomp_lab.widgets.base.contract import Port, Result
+from robomp_lab.widgets.base.contract import Port, Result, without_none
+from robomp_lab.widgets.base.view import Download
 from robomp_lab.widgets.pictures.canvas import Drawing, Pictures, to_levels
 from robomp_lab.widgets.plotting.pointing import listed
 
@@ -66,11 +67,12 @@ class AtomGallery(Pictures):
         **kwargs: Any,
     ) -> None:
         self._shape, self.title, self.height = shape, title, height
-        self._made_with = {"atom_names": atom_names}
+        self._made_with = without_none(atom_names=atom_names)
         super().__init__(self._clicked, "choose an atom", classes=["robomp-atom-gallery"], **kwargs)
         if dictionary is None:
-            dictionary, atom_names = dct2(), None
-        self.show(dictionary, support, atom_names=atom_names)
+            self.show(dct2(), support)
+        else:
+            self.show(dictionary, support, **self._made_with)
         self.observe(self._draw, ["selected", "title"])
 
     def show(
@@ -126,6 +128,10 @@ class AtomGallery(Pictures):
         else:
             result.pass_to(self.show, result.value)
 
+    def exports(self) -> list[Download]:
+        """Return the grid as PNG."""
+        return [Drawing(self.title, self._mosaic.repeat(4, axis=0).repeat(4, axis=1)).download()]
+
     def _corner(self, atom: int) -> list[int]:
         row, column = divmod(atom, self._across)
         return [row * self._cell[0], column * self._cell[1]]
@@ -141,7 +147,7 @@ class AtomGallery(Pictures):
             shown if atom is None else f"{shown}; atom {listed([atom], self._names)} is chosen"
         )
         drawing = Drawing(self.title, self._mosaic, caption=caption)
-        self._drawings = [drawing._replace(levels=self._mosaic.repeat(4, 0).repeat(4, 1))]
+        self._drawings = [drawing]
         words = f"A grid of {shown}. In use: {listed(self._picked, self._names)}."
         self._canvas.pictures = [drawing.message() | {"words": words}]
         self._canvas.selected = [] if atom is None else self._corner(atom)

@@ -32,8 +32,7 @@ class Drawing(NamedTuple):
 
     def message(self) -> dict[str, Any]:
         """Return what the page needs to draw it."""
-        step = -(-max(self.levels.shape[:2]) // _LONGEST_SIDE)
-        sent = self.levels[::step, ::step]
+        sent = self._thinned()
         return {
             "title": self.title,
             "caption": self.caption,
@@ -44,6 +43,10 @@ class Drawing(NamedTuple):
             "palette": _palette(self.kind).tobytes() if sent.ndim == 2 else None,
             "key": self.ends and {"ends": list(self.ends), "colours": list(_RAMPS[self.kind])},
         }
+
+    def _thinned(self) -> np.ndarray:
+        step = -(-max(self.levels.shape[:2]) // _LONGEST_SIDE)
+        return self.levels[::step, ::step]
 
     def _words(self, levels: np.ndarray) -> str:
         """Describe the picture for a screen reader."""
@@ -63,21 +66,21 @@ class Drawing(NamedTuple):
 
         wide = float(np.clip(2.3 * self.levels.shape[1] / len(self.levels), 1.4, 7.5))
         panel = Figure(figsize=(wide, 3), layout="constrained").subplots()
-        panel.imshow(self._pixels(), cmap="gray", vmin=0, vmax=255)
+        panel.imshow(self._coloured(self._thinned()), cmap="gray", vmin=0, vmax=255)
         panel.set(xticks=[], yticks=[])
         panel.set_title(self.title, loc="left", size=10, parse_math=False)
         panel.set_xlabel(fill(self.caption, int(13 * wide)), size=9, parse_math=False)
         return panel.figure
 
-    def _pixels(self) -> np.ndarray:
-        return self.levels if self.kind == "image" else _palette(self.kind)[self.levels]
+    def _coloured(self, levels: np.ndarray) -> np.ndarray:
+        return levels if self.kind == "image" else _palette(self.kind)[levels]
 
     def download(self) -> Download:
         """Return it as a PNG file at full size."""
         from robomp_lab.data.files.writers import image_bytes
 
         name = slug(self.title)[:60] or "picture"
-        return Download(f"{name}.png", image_bytes(self._pixels(), ".png"))
+        return Download(f"{name}.png", image_bytes(self._coloured(self.levels), ".png"))
 
 
 class Canvas(anywidget.AnyWidget):

@@ -138,12 +138,8 @@ class WeightHistogram(_Histogram):
 
     Parameters
     ----------
-    fits : Fit, or dict of Fit by method or label, optional
-    corrupted : array_like of bool, shape (m,), optional
-        The entries known to be corrupted.
-    title : str
-    height : int
-        In pixels, for all the methods.
+    fits, corrupted, title, height
+        As for `ResidualHistogram`.
 
     Attributes
     ----------

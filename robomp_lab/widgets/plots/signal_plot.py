@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from robomp_lab.core.labels import index_of
 from robomp_lab.widgets.base.comparison import Fits, as_real, compared, flags, labels_for, vector
+from robomp_lab.widgets.base.contract import without_none
 from robomp_lab.widgets.base.theme import INK, MUTED
 from robomp_lab.widgets.plotting.axes import limits_around
 from robomp_lab.widgets.plotting.plot import Plot, Series
@@ -62,9 +63,9 @@ class SignalPlot(Plot):
     ) -> None:
         kwargs = {"x_label": "Sample", "y_label": "Value"} | kwargs
         super().__init__(title, height=height, **kwargs)
-        self._made_with = {"index": index}
+        self._made_with = without_none(index=index)
         if y is not None:
-            self.show(y, fits, corrupted=corrupted, clean=clean, index=index)
+            self.show(y, fits, corrupted=corrupted, clean=clean, **self._made_with)
 
     def show(
         self,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from robomp_lab.data.files.shared.wording import counted
 from robomp_lab.widgets.base.comparison import Fits, as_real, compared, labels_for, vector
+from robomp_lab.widgets.base.contract import without_none
 from robomp_lab.widgets.base.theme import INK, MUTED
 from robomp_lab.widgets.plotting.axes import round_up
 from robomp_lab.widgets.plotting.plot import Note, Plot, Series
@@ -63,10 +64,10 @@ class StemPlot(Plot):
         kwargs = {"x_label": "Atom", "y_label": "Coefficient"} | kwargs
         super().__init__(title, height=height, **kwargs)
         self.atoms: dict[str, dict[str, np.ndarray]] = {}
-        self._made_with = {"atom_names": atom_names}
+        self._made_with = without_none(atom_names=atom_names)
         self._own_top = self._top = 0.0
         if fits is not None:
-            self.show(fits, truth, atom_names=atom_names)
+            self.show(fits, truth, **self._made_with)
 
     def show(
         self, fits: Fits, truth: ArrayLike | None = None, *, atom_names: ArrayLike | None = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from robomp_lab.core.labels import index_of
 from robomp_lab.core.results import Fit
-from robomp_lab.widgets.base.comparison import as_real
+from robomp_lab.widgets.base.comparison import as_real, if_as_many
 from robomp_lab.widgets.base.contract import Result, has_code
 from robomp_lab.widgets.base.theme import Style, styles
 from robomp_lab.widgets.plotting.series import Series
@@ -44,7 +44,9 @@ def curves_of(result: Result) -> list[Series]:
 
 def labels_of(result: Result, noun: str) -> dict[str, Any]:
     """Return the keyword of ``draw`` that labels a result, on an axis that is called `noun`."""
-    own = index_of(next(iter(result.parts.values()), None))
-    if noun == "Atom":
-        return {"atom_names": result.atom_names if own is None else own}
-    return {"index": result.index if own is None and (noun == "Sample" or result.coded) else own}
+    first = next(iter(result.parts.values()), None)
+    if (labels := index_of(first)) is None and (noun in ("Sample", "Atom") or result.coded):
+        labels = result.atom_names if noun == "Atom" else result.index
+        if isinstance(first, np.ndarray):
+            labels = if_as_many(labels, first)
+    return {"atom_names" if noun == "Atom" else "index": labels}

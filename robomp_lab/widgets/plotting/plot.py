@@ -174,7 +174,7 @@ class Plot(Display):
             self.__stops = ruler.stops(across, [*(x_ticks or ())])
             self.series = tuple(replace(one, x=ruler.place(one.x)) for one in series)
             self.notes = tuple(note._replace(x=ruler.place(note.x)) for note in self.notes)
-            across = axes.round_limits(ruler.place(np.array(across)), tight=True)
+            across = ruler.limits(across)
         self.__wanted = {"x": (across, x_ticks), "y": (self.__own_limits("y", y_limits), y_ticks)}
         named: dict[str, Series] = {}
         for one in series if legend is None else legend:
@@ -225,7 +225,8 @@ class Plot(Display):
     def _sketches(self) -> list[Any]:
         from robomp_lab.widgets.plotting import export
 
-        return [export.sketch(self, self.__titles(), narrow=bool(self._neighbours))]
+        narrow = bool(self._neighbours)
+        return [export.sketch(self, self.__titles(), narrow)] if self.series else []
 
     def _handle(self, handles: Handles) -> Self:
         self.__handles, after = handles, self.children.index(self.figure) + 1
@@ -274,7 +275,9 @@ class Plot(Display):
 
     def __resize(self, _: Any = None) -> None:
         self.figure.layout.height = self.__css_height()
-        self.__paint() if self.__wanted else self.__write_caption()
+        if self.__wanted:
+            self.__paint()
+        self.__write_caption()
 
     def __data(self, name: str) -> np.ndarray:
         drawn = (getattr(one, name) for one in self.series if not one.guide)

@@ -11,9 +11,11 @@ from robomp_lab.core.labels import Labels, pandas_index, texts_of, title_of
 from robomp_lab.data.files.shared.wording import shortened
 from robomp_lab.widgets.plotting import axes
 
-_MOST_NAMES = 12  # that fit aslant under a plot on a phone
+_MOST_NAMES = 12
+_NAMES_ACROSS = 19  # that would fit aslant under a plot on a phone
 _LONGEST_NAME = 18
 _LETTER = 4.3  # pixels down, for each letter of a name that is written aslant
+_UNITS = "Y", "M", "D", "m", "s", "ms", "us"
 _MOST_TIPS = 800  # about one for each pixel across
 
 
@@ -45,6 +47,11 @@ class Ruler:
             return x
         rising = slice(None, None, -1 if self.falls else 1)
         return np.interp(x, self.places[rising], np.arange(len(self.places))[rising])
+
+    def limits(self, counts: axes.Limits) -> axes.Limits:
+        """Return the limits that hold some counts, however close their places are."""
+        low, high = sorted(self.place(np.array(counts, float)).tolist())
+        return (low, high) if low < high else (low - 0.5, high + 0.5)
 
     def nearest(self, counts: Any) -> np.ndarray:
         """Return the sample or atom at each of some counts."""
@@ -100,10 +107,10 @@ class Ruler:
             at = at if len(at) <= _MOST_NAMES else at[::2]
             chosen = dict(zip(at.tolist(), texts_of(self.labels, at), strict=True))
         # Neighbours give way to each other, in their order, so that no name covers another.
-        gap = (limits[1] - limits[0]) / (_MOST_NAMES + 2)
-        shifts = gap * np.arange(len(chosen))
-        pushed = np.maximum.accumulate(np.array(sorted(chosen)) - shifts)
-        places = np.minimum(pushed, limits[1] - shifts[-1]) + shifts
+        shifts = np.arange(len(chosen)) * (limits[1] - limits[0]) / _NAMES_ACROSS
+        slack = np.array(sorted(chosen)) - shifts
+        onward, back = np.maximum.accumulate(slack), np.minimum.accumulate(slack[::-1])[::-1]
+        places = ((onward + back) / 2).clip(limits[0], limits[1] - shifts[-1]) + shifts
         texts = (shortened(chosen[at], _LONGEST_NAME) for at in sorted(chosen))
         return dict(zip(places.tolist(), texts, strict=True))
 
@@ -115,9 +122,11 @@ def _dates(limits: axes.Limits, zone: Any) -> dict[float, str]:
     epoch = pd.Timestamp(0, tz=UTC)
     ends = [(epoch + pd.Timedelta(days=day).round("us")).tz_convert(zone) for day in limits]
     days = AutoDateLocator(zone, minticks=2, maxticks=6).tick_values(*ends)
-    days = days[(days >= limits[0]) & (days <= limits[1])]
-    times = (epoch + pd.to_timedelta(days, "D").round("ms")).tz_convert(zone).tz_localize(None)
-    exact = (u for u in ("Y", "M", "D", "m", "s", "ms") if (times == _cut(times, u)).all())
+    steps = np.diff(days, append=np.inf)  # a month's last is short
+    days = days[(days >= limits[0]) & (days <= limits[1]) & (steps > 0.7 * np.median(steps[:-1]))]
+    days = days[:: 1 if len(days) <= 4 else 2]  # more would touch on a phone
+    times = (epoch + pd.to_timedelta(days, "D").round("us")).tz_convert(zone).tz_localize(None)
+    exact = (u for u in _UNITS if (times == _cut(times, u)).all())
     ticks, last = {}, ""
     for day, text in zip(days, np.datetime_as_string(_cut(times, next(exact))), strict=True):
         date, _, clock = text.partition("T")

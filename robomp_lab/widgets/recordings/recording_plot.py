@@ -14,8 +14,8 @@ from traitlets import observe, validate
 from robomp_lab.core.checks import checked_runs, number, whole
 from robomp_lab.core.labels import columns_of, index_of
 from robomp_lab.data.files.shared.wording import counted
-from robomp_lab.widgets.base.comparison import labels_for
-from robomp_lab.widgets.base.contract import Port, Result
+from robomp_lab.widgets.base.comparison import if_as_many, labels_for
+from robomp_lab.widgets.base.contract import Port, Result, without_none
 from robomp_lab.widgets.base.theme import ACCENT, MUTED
 from robomp_lab.widgets.base.view import asset, button, html, line, set_visible
 from robomp_lab.widgets.plotting import axes
@@ -96,7 +96,7 @@ class RecordingPlot(Plot):
         self._all_runs, self._runs = np.empty((0, 3), int), np.empty((0, 2), int)
         self._run: int | None = None
         self._rate: float | None = None
-        self._made_with, self._scribble = {"rate": rate, "index": index}, scribble
+        self._made_with, self._scribble = without_none(rate=rate, index=index), scribble
         self._navigator = Navigator(scribble=scribble)
         self._navigator.add_class("robomp-navigator")
         self._navigator.on_msg(lambda _, message, __: self._heard(message))
@@ -118,7 +118,7 @@ class RecordingPlot(Plot):
         self.children += (self._navigator, self._tools)
         self.add_class("robomp-recording")
         if before is not None:
-            self.show(before, after, runs, rate, index=index)
+            self.show(before, after, runs, **self._made_with)
         for name, value in view.items():
             setattr(self, name, value)
 
@@ -182,9 +182,11 @@ class RecordingPlot(Plot):
         """Take versions by name, any of which may come from `repair`, and show the two ends."""
         *_, last = result.value.values() if isinstance(result.value, Mapping) else [result.value]
         before, *later = samples.versions_of(result.value).values()
-        index, runs = result.index, getattr(last, "runs", None) if index_of(last) is None else None
-        if index is None and runs is not None and not result.options.get("rate"):
+        runs = getattr(last, "runs", None) if index_of(last) is None else None
+        index = if_as_many(result.index, before)
+        if index is None and runs is not None:  # a repair knows the index of its recording
             index = getattr(last, "index", None)
+        index = None if "rate" in result.options else index
         result.pass_to(self.show, before, *later[-1:], runs=runs, index=index)
 
     def zoom(self, factor: float) -> None:

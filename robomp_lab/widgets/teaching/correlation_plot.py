@@ -10,8 +10,8 @@ from traitlets import Int, observe, validate
 
 from robomp_lab.core.checks import whole
 from robomp_lab.core.results import Fit, Step
-from robomp_lab.widgets.base.comparison import labels_for, vector
-from robomp_lab.widgets.base.contract import Port, Result
+from robomp_lab.widgets.base.comparison import if_as_many, labels_for, vector
+from robomp_lab.widgets.base.contract import Port, Result, without_none
 from robomp_lab.widgets.base.theme import ACCENT, INK, MUTED
 from robomp_lab.widgets.plotting.axes import round_up
 from robomp_lab.widgets.plotting.handles import Handles
@@ -81,11 +81,12 @@ class CorrelationPlot(Plot):
     ) -> None:
         kwargs = {"x_label": "Atom"} | kwargs
         super().__init__(title, y_label=y_label, height=height, **kwargs)
-        self._made_with = {"atom_names": atom_names}
+        self._made_with = without_none(atom_names=atom_names)
         if choosable:
             actions: dict = {"choose": self.choose, "point": partial(self.set_trait, "pointed")}
             self._handle(Handles("Atom", _HINT, actions))
-        self.show([]) if correlations is None else self.show(correlations, truth, **self._made_with)
+        empty = np.zeros(0 if atom_names is None else np.size(atom_names))
+        self.show(empty if correlations is None else correlations, truth, **self._made_with)
         self.value = value
 
     def show(
@@ -137,12 +138,14 @@ class CorrelationPlot(Plot):
 
     def receive(self, result: Result) -> None:
         """Take scores, the step that they led to, or a fit, for those that lead to its next."""
-        scores, support, names = result.value, None, result.atom_names
+        scores, support = result.value, None
         if result.coded or result.shared:
             fit, scores = next(iter(result.fits.values())), next(iter(result.parts.values()))
             if not isinstance(scores, Step):
                 scores, support = _next_scores(np.asarray(result.needs("D")), fit), fit.support
             names = fit.atom_names
+        else:
+            names = if_as_many(result.atom_names, scores)
         result.pass_to(self.show, scores, support=support, atom_names=names, **result.known)
 
     def choose(self, atom: int | None) -> None:

@@ -12,7 +12,7 @@ from robomp_lab.core.checks import number, whole
 from robomp_lab.core.labels import index_of
 from robomp_lab.core.results import Fit
 from robomp_lab.widgets.base.comparison import flags, labels_for, vector
-from robomp_lab.widgets.base.contract import Port, Result
+from robomp_lab.widgets.base.contract import Port, Result, without_none
 from robomp_lab.widgets.base.theme import ACCENT, INK, MUTED
 from robomp_lab.widgets.base.view import button, html, line
 from robomp_lab.widgets.plotting.axes import Limits, checked_limits, round_limits, tick_step
@@ -85,13 +85,13 @@ class SignalEditor(Plot):
         self._given_limits = checked_limits("limits", limits)
         kwargs = {"x_label": "Sample", "y_label": "Value"} | kwargs
         super().__init__(title, height=height, **kwargs)
-        self._made_with = {"index": index}
+        self._made_with = without_none(index=index)
         actions: dict = {"move": self._dragged, "nudge": self._nudged, "restore": self.restore}
         self._handle(Handles("Sample", _HINT, actions))
         note = html(_FOOTNOTE, "robomp-note")
         self.children += (line(note, button("Put all back", self.clear), grow=note),)
         wave = np.sin(np.linspace(0, 2 * np.pi, 32 if index is None else np.size(index)))
-        self.show(wave if y is None else y, index=index)
+        self.show(wave if y is None else y, **self._made_with)
         self.value = value
 
     @property
@@ -158,7 +158,7 @@ class SignalEditor(Plot):
 
     def receive(self, result: Result) -> None:
         """Draw curves under the samples, with the weights of the last fit that has any."""
-        halos: dict[str, Any] = {"index": self.index if result.index is None else result.index}
+        halos = without_none(index=self.index if result.index is None else result.index)
         for style, one in styled(result):
             if isinstance(one, Fit) and one.weights.min(initial=1) < 1:
                 halos |= {"weights": one.weights, "colour": style.colour}
