@@ -7,7 +7,14 @@ import pytest
 import robomp_lab as rl
 from robomp_lab.data.noise import KINDS, Gaussian, Missing, Outliers, Stack
 from robomp_lab.data.problems import Synthetic
-from robomp_lab.widgets import EstimatorPicker, NoiseSliders, ProblemControls, Question, Stepper
+from robomp_lab.widgets import (
+    EstimatorPicker,
+    NoiseSliders,
+    ProblemControls,
+    Question,
+    Redraw,
+    Stepper,
+)
 from robomp_lab.widgets.controls.families import grouped
 from tests.support.walking import KINDS as CONTROLS
 from tests.support.walking import fiddle, live_widgets, visible
@@ -227,3 +234,11 @@ def test_an_exercise_checks_a_number_and_keeps_its_solution_folded(typed, correc
     assert question.correct is correct
     assert words in feedback(question)
     assert feedback(question).endswith("Because.</details>")
+
+
+def test_the_button_of_a_seed_has_its_text_as_its_tip():
+    redraw = Redraw("Another signal")
+    (press,) = shown(redraw, ipw.Button)
+    assert press.tooltip == "Another signal"
+    redraw.description = "Another scan"
+    assert press.description == press.tooltip == "Another scan"

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -169,3 +171,13 @@ def test_a_finger_picks_a_spike_on_a_phone(new_tab, voila):
     tab.screenshot("review-phone")
     page.get_by_role("button", name="Mend it").tap()
     expect(page.locator(".echo")).to_contain_text("[250062, 250063]")
+
+
+def test_an_observer_of_a_choice_may_make_another(review):
+    review.observe(lambda _: review.keep_channel(1), "kept")
+    chooser = threading.Thread(target=review.keep_channel, args=[0], daemon=True)
+    chooser.start()
+    chooser.join(30)
+    assert not chooser.is_alive()
+    assert {channel for _, _, channel in review.kept} == {0, 1}
+    assert runs(review) == []

@@ -29,7 +29,8 @@ class Redraw(View):
     def __init__(self, description: str = "Draw again", value: int = 0, **kwargs: Any) -> None:
         press = button("", self.redraw, icon="random")
         super().__init__([line(press)], description=description, value=value, **kwargs)
-        dlink((self, "description"), (press, "description"))
+        for trait in ("description", "tooltip"):
+            dlink((self, "description"), (press, trait))
 
     def redraw(self) -> None:
         """Take the next random draw."""

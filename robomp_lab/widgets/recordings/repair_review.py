@@ -1,7 +1,7 @@
 """Go through what a repair changed, and overrule it."""
 
-import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self
 
@@ -78,7 +78,7 @@ class RepairReview(View):
         self._fills: dict[Stretch, np.ndarray] = {}
         self._history: list[tuple[Any, Any]] = []
         self._order, self._at = np.empty(0, int), -1
-        self._busy = threading.Lock()  # held while the widgets are set from code
+        self._busy = False
 
         self.plot, self.height = ReviewPlot(self._selected), height
         dlink((self, "height"), (self.plot, "height"))
@@ -138,7 +138,7 @@ class RepairReview(View):
         labels = [report.name for report in repaired.channels] if names is None else names
         index = repaired.index if index is None and not rate else index
         axes: Any = {"rate": rate, "names": [*map(str, labels)], "index": index}
-        with self._busy:
+        with self._setting():
             self.plot.show(given.values, repaired.signal, repaired.runs, **axes)
             if fresh := recording is not self._recording:
                 self.kept, self.marked, self._history = (), (), []
@@ -192,17 +192,26 @@ class RepairReview(View):
 
     @observe("kept", "marked")
     def _revise(self, _: Any = None) -> None:
-        if self._busy.locked():
+        if self._busy:
             return
         fills = {stretch: self._fill(stretch) for stretch in self.marked}
         done = self.reviewed = revising.overruled(self._given, self._repaired, self.kept, fills)
         named = zip(done.channels, self._names, strict=True)
-        with self._busy:
+        with self._setting():
             self.plot.show(self._given.values, done.signal, done.runs, **self._axes)
             self._list.options = [(str(replace(r, name=n)), c) for c, (r, n) in enumerate(named)]
             self._list.index = self.plot.channel
         self._describe()
         self.set_trait("value", done.signal)
+
+    @contextmanager
+    def _setting(self) -> Iterator[None]:
+        """Set widgets from code. No lock would do, since a user's observer may choose in turn."""
+        self._busy = True
+        try:
+            yield
+        finally:
+            self._busy = False
 
     def _fill(self, stretch: Stretch) -> np.ndarray:
         if stretch not in self._fills:
@@ -211,7 +220,7 @@ class RepairReview(View):
 
     def _choose(self, kept: Any, marked: Any, remember: bool = True) -> None:
         before = self.kept, self.marked
-        with self._busy:
+        with self._setting():
             self.kept, self.marked = kept, marked
         if remember and (self.kept, self.marked) != before:
             self._history.append(before)
@@ -255,12 +264,12 @@ class RepairReview(View):
             self._describe()
 
     def _channel_picked(self, change: Any) -> None:
-        if not self._busy.locked() and change.new not in (None, self.plot.channel):
+        if not self._busy and change.new not in (None, self.plot.channel):
             self.plot.channel = change.new
             self.plot.show_all()
 
     def _channel_shown(self, _: Any) -> None:
-        if not self._busy.locked():
+        if not self._busy:
             self._list.index, self._at = self.plot.channel, -1
             self._describe()
 
