@@ -1,7 +1,9 @@
 import re
+from contextlib import closing
 from html import unescape
 from itertools import count
 
+import ipywidgets as ipw
 import numpy as np
 import pandas as pd
 import pytest
@@ -371,3 +373,11 @@ def auto_with_half_missing(page):
         "half their size": auto["found"].median() == 1 and auto["error"].median() > 0.3,
         "still recovers": auto["success"].mean() > 0.5,
     }
+
+
+def test_pointing_at_another_case_leaves_the_first_preset_lit(built):
+    with closing(type(built.sandbox)(link="")) as fresh:
+        fresh.wait()
+        (presets,) = (part for part in fresh.children if isinstance(part, ipw.ToggleButtons))
+        fresh.set(rate=0.3)
+        assert presets.value == "More outliers"

@@ -184,12 +184,8 @@ class Restored(NamedTuple):
     def numbers(self) -> dict[str, list[float]]:
         """Return each restoration's PSNR, and the standard deviation of its false colour."""
         return {
-            way: [
-                psnr(self.clean, self.images[way]),
-                false_colour(self.clean, self.images[way]).std(),
-            ]
-            for way in WAYS
-            if way in self.images
+            way: [psnr(self.clean, image), false_colour(self.clean, image).std()]
+            for way, image in self.images.items()
         }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import robomp_lab as rl
 from robomp_lab import widgets as rw
 from robomp_lab.dashboards.blocks_quaternions import model
-from robomp_lab.dashboards.frame import Setting, State
+from robomp_lab.dashboards.frame import Setting, State, settings_of
 from robomp_lab.data.photos import PHOTOS
 from robomp_lab.imaging import psnr
 
@@ -22,8 +22,8 @@ _MAGNIFIED = 6
 class Standings:
     """A contest's codes in lanes, beside its scores."""
 
-    def __init__(self, height: int) -> None:
-        self.stems, self.scores = rw.StemPlot(height=height), rw.ScoreTable(title="Relative error")
+    def __init__(self) -> None:
+        self.stems, self.scores = rw.StemPlot(height=315), rw.ScoreTable(title="Relative error")
         self.view = rw.row(self.stems, self.scores, widths=(1.3, 1))
 
     def show(self, result: model.Contest, note: str) -> None:
@@ -63,15 +63,10 @@ class Blocks(rw.Display):
         self.stepper = rw.Stepper(value=0)
         self.atoms = rw.Plot("Each atom alone", "Atom", "Correlation", height=205)
         self.pooled = rw.Plot("Each block, pooled", "Atom", height=205)
-        self.standings = Standings(height=315)
+        self.standings = Standings()
         self.verdicts: dict[str, bool] = {}
-        self.settings = {
-            "size": self.size,
-            "active": self.active,
-            "scattered": self.scattered,
-            "pooling": Setting(self.pooling, recompute=False),
-            "pick": Setting(self.stepper, recompute=False),
-        }
+        pooling = Setting(self.pooling, recompute=False)
+        self.settings = settings_of(self, pooling=pooling, pick=self.stepper)
         self.controls = rw.section("Blocks", self.size, self.active, self.scattered, self.pooling)
         super().__init__(
             [rw.column(rw.row(self.atoms, self.pooled), self.stepper, self.standings.view)]
@@ -80,13 +75,8 @@ class Blocks(rw.Display):
     def show(self, result: model.Contest, state: State) -> None:
         """Draw the evidence before one pick, and the finished codes."""
         truth, groups, steps = (result.problem[name] for name in ("truth", "groups", "steps"))
-        name = state.method[0].label
-        self.stepper.show(
-            [
-                f"What {name} by block sees before pick {k + 1} of {len(steps)}"
-                for k in range(len(steps))
-            ]
-        )
+        when = f"What {state.method[0].label} by block sees before pick"
+        self.stepper.show([f"{when} {k + 1} of {len(steps)}" for k in range(len(steps))])
         at = self.stepper.index
         correlations = steps[at].correlations if steps else np.zeros(len(truth))
         left = ~np.isin(groups, groups[steps[at - 1].fit.support] if at else [])
@@ -94,11 +84,10 @@ class Blocks(rw.Display):
         divisors = np.sqrt(sizes) if state.pooling == "root" else 1.0
         scores = np.bincount(groups, correlations * left) / divisors
         self.pooled.y_label = _POOLING[state.pooling]
+        true_blocks = np.bincount(groups, truth != 0) == sizes
         self.verdicts = {
             "atom": _bars(self.atoms, correlations * left, np.ones(len(truth)), truth != 0, "atom"),
-            "block": _bars(
-                self.pooled, scores, sizes, np.bincount(groups, truth != 0) == sizes, "block"
-            ),
+            "block": _bars(self.pooled, scores, sizes, true_blocks, "block"),
         }
         note = (
             f"{np.count_nonzero(truth)} true atoms of 120, seen in 60 samples. An error of 0 is "
@@ -148,13 +137,8 @@ class Quaternions(rw.Display):
         self.hits = ipw.Dropdown(description="Errors hit", options=hits)
         self.panels = rw.ImagePanels(peak=1.0, height=165).add_class("robomp-thirds")
         self.pixel = ipw.HTML()
-        self.standings = Standings(height=315)
-        self.settings = {
-            "atoms": self.atoms,
-            "sparsity": self.sparsity,
-            "hits": self.hits,
-            "pixel": Setting(self.panels, "selected", recompute=False),
-        }
+        self.standings = Standings()
+        self.settings = settings_of(self, pixel=Setting(self.panels, "selected", recompute=False))
         self.controls = rw.section("Patch", self.atoms, self.sparsity, self.hits)
         super().__init__([rw.column(self.panels, self.pixel, self.standings.view)])
 
@@ -167,24 +151,21 @@ class Quaternions(rw.Display):
         def picture(values: np.ndarray, caption: str) -> rw.Panel:
             return rw.Panel(0.5 + values[:, 1:].reshape(_SIDE, _SIDE, 3) / reach, caption)
 
-        y, lowest = problem["y"], apart.weights[:, 1:].min(axis=1)
-        self.panels.show(
-            {
-                "Clean": picture(problem["clean"], f"{state.sparsity} atoms, each in a colour"),
-                "Observed": picture(y, f"{problem['hit'].mean():.0%} of pixels grossly hit"),
-                "Channels apart": picture(y - apart.residual, f"{method.label}, real numbers"),
-                "Pixels as one": picture(y - one.residual, f"{method.label}, quaternions"),
-                "Weights, apart": rw.Panel(
-                    lowest.reshape(_SIDE, _SIDE), "Least of three", "weights"
-                ),
-                "Weights, as one": rw.Panel(
-                    one.weights.reshape(_SIDE, _SIDE), "One a pixel", "weights"
-                ),
-            }
-        )
-        self.pixel.value = (
-            f'<div role="status">{escape(_about(state.pixel, problem, apart, one))}</div>'
-        )
+        def weights(values: np.ndarray, caption: str) -> rw.Panel:
+            return rw.Panel(values.reshape(_SIDE, _SIDE), caption, "weights")
+
+        y = problem["y"]
+        panels = {
+            "Clean": picture(problem["clean"], f"{state.sparsity} atoms, each in a colour"),
+            "Observed": picture(y, f"{problem['hit'].mean():.0%} of pixels grossly hit"),
+            "Channels apart": picture(y - apart.residual, f"{method.label}, real numbers"),
+            "Pixels as one": picture(y - one.residual, f"{method.label}, quaternions"),
+            "Weights, apart": weights(apart.weights[:, 1:].min(axis=1), "Least of three"),
+            "Weights, as one": weights(one.weights, "One a pixel"),
+        }
+        self.panels.show(panels)
+        about = _about(state.pixel, problem, apart, one)
+        self.pixel.value = f'<div role="status">{escape(about)}</div>'
         note = (
             "Stems give the modulus of each coefficient. Apart, each channel picks its own atoms."
         )
@@ -219,12 +200,7 @@ class Photograph(rw.Display):
         self.impulses = ipw.Checkbox(description="Add 10% salt and pepper", indent=False)
         self.pictures, self.errors = (rw.ImagePanels(peak=255, height=252) for _ in range(2))
         ipw.link((self.pictures, "selected"), (self.errors, "selected"))
-        self.settings = {
-            "photo": self.photo,
-            "sigma": self.sigma,
-            "impulses": self.impulses,
-            "spot": Setting(self.pictures, "selected", recompute=False),
-        }
+        self.settings = settings_of(self, spot=Setting(self.pictures, "selected", recompute=False))
         self.controls = rw.section("Photograph", self.photo, self.sigma, self.impulses)
         super().__init__([rw.column(self.pictures, self.errors).add_class("robomp-halves")])
 

@@ -3,6 +3,7 @@ from .computing import Spelled as Spelled
 from .computing import State as State
 from .dashboard import Dashboard as Dashboard
 from .lesson import ModelDashboard as ModelDashboard
+from .lesson import settings_of as settings_of
 from .package import attach as attach
 from .presets import Preset as Preset
 from .settings import Setting as Setting

@@ -6,12 +6,31 @@ from typing import Any
 
 import ipywidgets as ipw
 
-from robomp_lab import widgets as rw
 from robomp_lab.dashboards.frame.computing import Call, State
 from robomp_lab.dashboards.frame.dashboard import Dashboard
 from robomp_lab.dashboards.frame.scripts import write_script
 from robomp_lab.dashboards.frame.settings import Setting
-from robomp_lab.widgets.base.contract import port_of
+from robomp_lab.widgets.base.contract import Display, port_of
+from robomp_lab.widgets.teaching.stepper import Stepper
+
+
+def settings_of(owner: object, /, **special: Any) -> dict[str, Setting]:
+    """Return a setting for each control that `owner` has so far as an attribute, in that order.
+
+    It is named by its port, or else as the attribute. `special` renames, spells out or adds some.
+    """
+
+    def as_setting(one: Any) -> Setting:
+        return one if isinstance(one, Setting) else Setting(one, recompute=type(one) is not Stepper)
+
+    given = {name: as_setting(one) for name, one in special.items()}
+    names = {one.widget: name for name, one in given.items() if one.trait == "value"}
+    return {
+        names.get(control, port_of(control).name or name): as_setting(control)
+        for name, control in vars(owner).items()
+        if isinstance(control, ipw.ValueWidget) or port_of(control).name
+        if not isinstance(control, ipw.HTML | Display)
+    } | given
 
 
 class ModelDashboard(Dashboard):
@@ -31,24 +50,14 @@ class ModelDashboard(Dashboard):
     main: Sequence[ipw.Widget]
 
     def __init__(self, *, link: str | None = None, **kwargs: Any) -> None:
-        special = {n: s if isinstance(s, Setting) else Setting(s) for n, s in self.build().items()}
-        names = {one.widget: name for name, one in special.items() if one.trait == "value"}
-        usual = {
-            names.get(w, port_of(w).name or name): Setting(w, recompute=type(w) is not rw.Stepper)
-            for name, w in vars(self).items()
-            if isinstance(w, ipw.ValueWidget) or port_of(w).name
-            if not isinstance(w, ipw.HTML | rw.Display)
-        }
-        for setting in (settings := usual | special).values():
+        self.settings = settings_of(self, **self.build())
+        for setting in self.settings.values():
             setting.watch(self.arrange)
         self.arrange()
-        super().__init__(settings, sidebar=self.sidebar, main=self.main, link=link, **kwargs)
+        super().__init__(self.settings, sidebar=self.sidebar, main=self.main, link=link, **kwargs)
 
     def build(self) -> dict[str, Any]:
-        """Make the widgets, `sidebar` and `main`, and return the settings that need spelling out.
-
-        Any other control that is an attribute is a setting too, named by its port or else as that.
-        """
+        """Make the widgets, `sidebar` and `main`, and return what is special to `settings_of`."""
         raise NotImplementedError
 
     def arrange(self) -> None:

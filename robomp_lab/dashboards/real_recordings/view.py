@@ -17,8 +17,7 @@ from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, S
 from robomp_lab.dashboards.real_recordings import model
 from robomp_lab.dashboards.real_recordings.model import Mended
 from robomp_lab.dashboards.workbench.model.budget import watched
-from robomp_lab.dashboards.workbench.view.bench import reading_card
-from robomp_lab.dashboards.workbench.view.slot import Reading, Slot, offer_options
+from robomp_lab.dashboards.workbench.view.slot import Reading, Slot, offer_options, reading_card
 from robomp_lab.data.files import Notice, read_recording
 from robomp_lab.data.files.shared.wording import counted
 
@@ -194,7 +193,8 @@ class RealRecordings(ModelDashboard):
             self._shown_name = self._file.name
             self.slot.offer(own.notices)
             told = f"{counted(length, 'sample')} in {counted(channels, 'channel')}"
-            notices = [_CUT] * (own.values.shape != result.before.shape) + list(own.notices)
+            is_whole = own.values.shape == result.before.shape
+            notices = own.notices if is_whole else (_CUT, *own.notices)
             self.reading.value = reading_card({"Recording": (self.slot.chosen, told)}, notices)
 
     def _zoomed(self, change: Any) -> None:

@@ -136,10 +136,6 @@ class WhichMethod(ModelDashboard):
         self._limit, self._playground = ipw.HTML(), ipw.HTML().add_class("robomp-onward")
         self._drawing = threading.Lock()
         self._opened: tuple[Any, Any] = (None, None)
-
-        self.settings = {
-            name: Setting(dial, label=dial.description) for name, dial in self.dials.items()
-        }
         for view in (self.diagram, self.shares, self.errors, self.section):
             view.observe(self._case_clicked, "selected")
         self.sidebar = [
@@ -155,7 +151,8 @@ class WhichMethod(ModelDashboard):
             rw.line(self.trial, self._playground, wrap=True, grow=self.trial),
         ]
         views = {name: Setting(getattr(self, name), recompute=False) for name in ("score", "trial")}
-        return self.settings | views
+        dials = {name: Setting(dial, label=dial.description) for name, dial in self.dials.items()}
+        return dials | views
 
     def compute(self, state: State, progress: Callable) -> Summary:
         """Run the sweep, with previews as its trials come in."""
@@ -255,10 +252,8 @@ class WhichMethod(ModelDashboard):
         bar = rw.Series(
             across, [model.TOLERANCE] * 2, "recovered below this", colour="muted", dash="dashed"
         )
-        drawn, trials = (
-            [rw.Series.strip(trial + 1), bar, *dots],
-            {k: str(k) for k in numbers.tolist()},
-        )
+        drawn = [rw.Series.strip(trial + 1), bar, *dots]
+        trials = {k: str(k) for k in numbers.tolist()}
         self.spread.draw(*drawn, legend=[bar], x_limits=across, y_limits=limits, choices=trials)
 
     def _show_trial(self, sweep: Sweep, case: Case, trial: int) -> None:
@@ -284,7 +279,7 @@ def _looks(sweep: Sweep) -> dict[str, tuple[str, str]]:
 
 def _dial(name: str) -> Any:
     quantity = model.QUANTITIES[name]
-    unit = "%" * (name == "rate")
+    unit = "%" if name == "rate" else ""
     options = [(text + unit, value) for value, text in quantity.ticks.items()]
     control = ipw.Dropdown if name == "kind" else ipw.SelectionSlider
     return control(description=quantity.label, options=options, value=quantity.default)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from html import escape
 from types import ModuleType
 from typing import Any
 
@@ -15,9 +14,7 @@ from robomp_lab.dashboards.frame import Call, State
 from robomp_lab.dashboards.frame.downloads import Content
 from robomp_lab.dashboards.workbench.view.slot import Chosen, Reading, Slot
 from robomp_lab.data.files import example_file
-from robomp_lab.data.files.shared.source import Notice
 
-_MOST_NOTICES = 6
 Files = Mapping[str, Chosen | None]
 
 
@@ -74,22 +71,6 @@ class Bench:
     def _reading(self, files: Files, role: str, reader: Callable, **options: Any) -> Reading | None:
         chosen = files[role]
         return chosen and Reading(self.slots[role], chosen, reader, **options)
-
-
-def reading_card(facts: Mapping[str, tuple[Chosen | None, str]], notices: Iterable[Notice]) -> str:
-    """Return the HTML that says what was read: each file with its description, then notices."""
-    lines = []
-    for role, (chosen, text) in facts.items():
-        name = "" if chosen is None else chosen.file.name + " (an example)" * chosen.example + ": "
-        lines.append(f"<div><b>{escape(role)}</b> {escape(name + text)}.</div>")
-    texts = [notice.text for notice in notices]
-    notes = [f'<div class="robomp-notice">{escape(text)}.</div>' for text in texts]
-    if len(notes) > _MOST_NOTICES:
-        rest = notes[_MOST_NOTICES - 1 :]
-        folded = f"<summary>There are {len(rest)} more notices.</summary>{''.join(rest)}"
-        notes[_MOST_NOTICES - 1 :] = [f"<details>{folded}</details>"]
-    lines += notes
-    return f'<div class="robomp-caption"><b>What was read</b></div>{"".join(lines)}'
 
 
 def chief_first(methods: Iterable[Method]) -> list[Method]:

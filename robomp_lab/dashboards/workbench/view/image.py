@@ -11,18 +11,12 @@ import robomp_lab as rl
 from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
 from robomp_lab.core.naming import method_label
-from robomp_lab.dashboards.frame import Call, Setting, State
+from robomp_lab.dashboards.frame import Call, Setting, State, settings_of
 from robomp_lab.dashboards.frame.downloads import Content
 from robomp_lab.dashboards.workbench.model import image as model
 from robomp_lab.dashboards.workbench.model.image import Cleaning
-from robomp_lab.dashboards.workbench.view.bench import (
-    Bench,
-    Files,
-    chief_first,
-    file_stem,
-    reading_card,
-)
-from robomp_lab.dashboards.workbench.view.slot import Chosen, Slot
+from robomp_lab.dashboards.workbench.view.bench import Bench, Files, chief_first, file_stem
+from robomp_lab.dashboards.workbench.view.slot import Chosen, Slot, reading_card
 from robomp_lab.data.files import Picture, read_image
 from robomp_lab.data.files.images.encoding import fullest_suffix, image_bytes, losses, picture_bytes
 from robomp_lab.data.files.images.picture import layer_titles, least_weights
@@ -51,20 +45,15 @@ class _Whole:
         self._state, self._preview, self._method = state, preview, method
         self._files: dict[str, bytes] = {}
 
-    def image(self, progress: Callable) -> bytes:
-        return self._made(progress)["image"]
-
-    def weights(self, progress: Callable) -> bytes:
-        return self._made(progress)["weights"]
-
-    def _made(self, progress: Callable) -> dict[str, bytes]:
+    def file(self, kind: str, progress: Callable) -> bytes:
+        """Return the "image" or its "weights"."""
         if not self._files:
             result, method = self._denoised(progress), self._method
             progress(0, note="Writing the files")
             weights = np.rint(255 * _weights(result, method)).astype(np.uint8)
             image = picture_bytes(result.picture(method), fullest_suffix(self._preview.part))
             self._files = {"image": image, "weights": image_bytes(weights)}
-        return self._files
+        return self._files[kind]
 
     def _denoised(self, progress: Callable) -> Cleaning:
         image, part, mask, _ = self._preview
@@ -94,12 +83,6 @@ class ImageBench(Bench):
             value=512,
             tooltip="Of a larger image the page shows the centre. The download is all of it",
         )
-        self.nodata = ipw.Text(
-            description="No-data value",
-            placeholder="as the file declares",
-            continuous_update=False,
-            tooltip="Pixels with this value are ignored, and keep it",
-        )
         # The other methods take minutes for the thousands of patches of even a small image.
         quick = [
             m
@@ -107,25 +90,21 @@ class ImageBench(Bench):
             if m.search == "auto" or (m.search, m.fit, m.selection) == _PLAIN
         ]
         self.picker = rw.EstimatorPicker(["omp", "auto"], options=quick, most=3, notes=False)
-        self.sigma = ipw.Dropdown(
-            description="Noise sigma",
-            options=[
-                ("estimated", 0),
-                *((f"{s} in 255", s) for s in (2, 5, 10, 15, 20, 25, 35, 50)),
-            ],
+        levels = [(f"{sigma} in 255", sigma) for sigma in (2, 5, 10, 15, 20, 25, 35, 50)]
+        self.sigma = ipw.Dropdown(description="Noise sigma", options=[("estimated", 0), *levels])
+        self.nodata = ipw.Text(
+            description="No-data value",
+            placeholder="as the file declares",
+            continuous_update=False,
+            tooltip="Pixels with this value are ignored, and keep it",
         )
         self.quality = ipw.Dropdown(
             description="Auto's quality",
             options=[("fast", "fast"), ("best (slower)", "best")],
             tooltip="At its best, Auto codes similar patches together",
         )
-        self.settings = {
-            "side": self.side,
-            "denoisers": Setting(self.picker, label="Methods for an image"),
-            "sigma": self.sigma,
-            "nodata": self.nodata,
-            "quality": self.quality,
-        }
+        denoisers = Setting(self.picker, label="Methods for an image")
+        self.settings = settings_of(self, denoisers=denoisers)
         self.scores = rw.ScoreTable()
         self.panels, self.details = _Preview(height=245, box=_DETAIL), _Preview(height=185)
         self.panels.observe(self._show_details, "selected")
@@ -164,27 +143,19 @@ class ImageBench(Bench):
         hint = '<div class="robomp-note">Click a picture to enlarge that place.</div>'
         lost = losses(result.part, fullest_suffix(result.part), "The download")
         self.reading.value = reading_card(facts, (*lost, *whole.notices)) + hint
-        titles = layer_titles(result.part.layers)
+        headings = [f"Sigma{title}" for title in layer_titles(result.part.layers)[:_MOST_SIGMAS]]
         known = np.asarray(~np.atleast_3d(is_nodata(part, result.part.nodata)).any(axis=2))
-        rows = {
-            method: {
-                **{
-                    f"Sigma{title}": clean.sigma
-                    for title, clean in zip(titles[:_MOST_SIGMAS], cleaned, strict=False)
-                },
-                "Outliers": f"{np.mean(_weights(result, method)[known] < OUTLIER_WEIGHT):.1%}",
-            }
-            for method, cleaned in result.cleaned.items()
-        }
-        self.scores.show_rows(rows)
         # Scientific images seldom fill their type's range.
         white = (
             result.part.white if part.dtype == np.uint8 else usual_range(part, ~known)[1] or None
         )
-        self._shown = {"Input": rw.Panel(part, limit=white)}
-        self._shown |= {
-            method_label(m): rw.Panel(result.picture(m).pixels, limit=white) for m in result.cleaned
-        }
+        self._shown, rows = {"Input": rw.Panel(part, limit=white)}, {}
+        for method, layers in result.cleaned.items():
+            self._shown[method_label(method)] = rw.Panel(result.picture(method).pixels, limit=white)
+            sigmas = {title: layer.sigma for title, layer in zip(headings, layers, strict=False)}
+            outliers = _weights(result, method)[known] < OUTLIER_WEIGHT
+            rows[method] = sigmas | {"Outliers": f"{outliers.mean():.1%}"}
+        self.scores.show_rows(rows)
         if (robust := chief_first(result.cleaned)[0]).robust:
             weights = rw.Panel(_weights(result, robust), kind="weights")
             self._shown[f"Weights of {method_label(robust)}"] = weights
@@ -202,9 +173,9 @@ class ImageBench(Bench):
             files = {}
             for method in chief_first(result.cleaned):
                 whole = _Whole(self.uncropped(state, result), result, method)
-                stem = file_stem(method)
-                files[f"{stem}-denoised{fullest_suffix(result.part)}"] = whole.image
-                files[f"{stem}-weights.png"] = whole.weights
+                stem, suffix = file_stem(method), fullest_suffix(result.part)
+                files[f"{stem}-denoised{suffix}"] = partial(whole.file, "image")
+                files[f"{stem}-weights.png"] = partial(whole.file, "weights")
             self._offered = result, files
         return files
 

@@ -1,6 +1,7 @@
 """The workbench for labelled images."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
@@ -9,17 +10,11 @@ import numpy as np
 from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
 from robomp_lab.core.naming import method_label
-from robomp_lab.dashboards.frame import Call, Setting, State
+from robomp_lab.dashboards.frame import Call, Setting, State, settings_of
 from robomp_lab.dashboards.workbench.model import labelled as model
 from robomp_lab.dashboards.workbench.model.labelled import Sorting
-from robomp_lab.dashboards.workbench.view.bench import (
-    Bench,
-    Files,
-    chief_first,
-    file_stem,
-    reading_card,
-)
-from robomp_lab.dashboards.workbench.view.slot import Slot
+from robomp_lab.dashboards.workbench.view.bench import Bench, Files, chief_first, file_stem
+from robomp_lab.dashboards.workbench.view.slot import Slot, reading_card
 from robomp_lab.data.files import LabelledImages, read_image_set
 from robomp_lab.data.files.labelled import check_classes, prediction_table
 from robomp_lab.data.files.shared import limits
@@ -67,15 +62,12 @@ class LabelledBench(Bench):
             tooltip="A shared scale is validated on the training images. Try it for a scarf",
         )
         self.stepper = rw.Stepper(value=0)
-        self.settings = {
-            "size": self.size,
-            "cover": self.cover,
-            "classifiers": Setting(self.picker, label="Methods for labelled images"),
-            "examples": Setting(self.sparsity, label="Sparsity for labelled images"),
-            "scheme": self.scheme,
-            "score": self.score,
-            "test": Setting(self.stepper, recompute=False),
-        }
+        self.settings = settings_of(
+            self,
+            classifiers=Setting(self.picker, label="Methods for labelled images"),
+            examples=Setting(self.sparsity, label="Sparsity for labelled images"),
+            test=self.stepper,
+        )
         self.scores = rw.ScoreTable()
         self.panels, self.bars = rw.ImagePanels(height=190), rw.ClassResidualBars(height=170)
         methods = [self.picker, self.sparsity, self.scheme, self.score]
@@ -117,29 +109,25 @@ class LabelledBench(Bench):
             [f"{i} of {count}: {shortened(n, 70)}" for i, n in enumerate(test.names, 1)]
         )
         at = self.stepper.index
-        rows = {}
-        for method in result.models:
-            right, total = int(np.sum(result.predicted(method) == test.labels)), int(known.sum())
-            accuracy = {"Accuracy": f"{right / total:.1%}", "Wrong": total - right} if total else {}
-            scale = result.models[method].scale_
-            rows[method] = {
-                "This image": shortened(str(result.predicted(method)[at]), 20),
-                **accuracy,
-                **({} if scale is None else {"Scale": f"{scale:.3g}"}),
-            }
+        rows: dict[Method, dict[str, Any]] = {}
+        for method, classifier in result.models.items():
+            predicted = result.predicted(method)
+            row = rows[method] = {"This image": shortened(str(predicted[at]), 20)}
+            if total := int(known.sum()):
+                right = int(np.sum(predicted == test.labels))
+                row |= {"Accuracy": f"{right / total:.1%}", "Wrong": total - right}
+            if classifier.scale_ is not None:
+                row["Scale"] = f"{classifier.scale_:.3g}"
         self.scores.show_rows(rows, lowest="Wrong")
         image, truth = test.images[at], str(test.labels[at])
         white = usual_range(np.concatenate([train.images, image[None]]))[1] or None
-        panels = {
-            "Test image": rw.Panel(image, f"Labelled {truth}" if known[at] else "", limit=white)
-        }
+        panel = partial(rw.Panel, limit=white)
+        panels = {"Test image": panel(image, f"Labelled {truth}" if known[at] else "")}
         explained = self._explain(result)
         for method, evidence in explained.items():
             verdict = (", right" if evidence.label == truth else ", wrong") if known[at] else ""
             rebuilt = evidence.reconstruction.reshape(image.shape)
-            panels[method_label(method)] = rw.Panel(
-                rebuilt, f"{evidence.label}{verdict}", limit=white
-            )
+            panels[method_label(method)] = panel(rebuilt, f"{evidence.label}{verdict}")
         robust = chief_first(explained)[0]
         weights = rw.Panel(explained[robust].weights.reshape(image.shape), kind="weights")
         feed(panels | {f"Weights of {method_label(robust)}": weights}, self.panels)

@@ -8,11 +8,11 @@ from typing import Any
 import ipywidgets as ipw
 
 from robomp_lab import widgets as rw
-from robomp_lab.dashboards.frame import Call, State
+from robomp_lab.dashboards.frame import Call, State, settings_of
 from robomp_lab.dashboards.workbench.model import recording as model
 from robomp_lab.dashboards.workbench.model.recording import Mending
-from robomp_lab.dashboards.workbench.view.bench import Bench, Files, reading_card
-from robomp_lab.dashboards.workbench.view.slot import Slot
+from robomp_lab.dashboards.workbench.view.bench import Bench, Files
+from robomp_lab.dashboards.workbench.view.slot import Slot, reading_card
 from robomp_lab.data.files import read_recording
 from robomp_lab.data.files.shared.wording import counted, listed
 from robomp_lab.data.files.writers import table_bytes
@@ -55,19 +55,15 @@ class RecordingBench(Bench):
             description="Narrowest",
             tooltip="In samples at half its height; narrower ones are removed. 0 leaves this off",
         )
-        self.settings = {
-            "sensitivity": self.sensitivity,
-            "max_run": self.max_run,
-            "codes": self.codes,
-            "narrowest": self.narrowest,
-        }
+        self.settings = settings_of(self)  # ahead of the review, whose choices no link holds
+        controls = [setting.widget for setting in self.settings.values()]
         self.verdict = ipw.HTML().add_class("robomp-reading")
         self.review, self.player = rw.RepairReview(height=250), rw.Player()
         self.plot, self._reviewed = self.review.plot, reviewed
         self.review.observe(self._follow_review, "value")
         for trait in ("window", "channel"):
             ipw.dlink((self.plot, trait), (self.player, trait))
-        super().__init__([], [*self.settings.values()], [self.review, self.player], self.verdict)
+        super().__init__([], controls, [self.review, self.player], self.verdict)
 
     def call(self, state: State, files: Files) -> Call:
         """Repair the recording, and name the result after it."""

@@ -10,17 +10,11 @@ import numpy as np
 from robomp_lab import widgets as rw
 from robomp_lab.core.method import Method
 from robomp_lab.core.naming import method_label
-from robomp_lab.dashboards.frame import Call, Setting, Spelled, State
+from robomp_lab.dashboards.frame import Call, Setting, Spelled, State, settings_of
 from robomp_lab.dashboards.workbench.model import signals as model
 from robomp_lab.dashboards.workbench.model.signals import Coding
-from robomp_lab.dashboards.workbench.view.bench import (
-    Bench,
-    Files,
-    chief_first,
-    file_stem,
-    reading_card,
-)
-from robomp_lab.dashboards.workbench.view.slot import Slot
+from robomp_lab.dashboards.workbench.view.bench import Bench, Files, chief_first, file_stem
+from robomp_lab.dashboards.workbench.view.slot import Slot, reading_card
 from robomp_lab.data.dictionaries import DICTIONARIES
 from robomp_lab.data.files import Signals, read_dictionary, read_signals
 from robomp_lab.data.files.shared.wording import counted, dimensions, runs, shortened
@@ -63,26 +57,19 @@ class SignalBench(Bench):
         )
         self.picker = rw.EstimatorPicker(["omp", "tukey"], notes=False)
         self.sparsity = ipw.IntSlider(6, min=1, max=50, description="Sparsity K")
-        self.free = ipw.Checkbox(
-            False, description="Let Auto and the lassos choose K", indent=False
-        )
-        self.positive = ipw.Checkbox(False, description="No negative coefficients", indent=False)
+        self.free = ipw.Checkbox(description="Let Auto and the lassos choose K", indent=False)
+        self.positive = ipw.Checkbox(description="No negative coefficients", indent=False)
         self.below = ipw.FloatSlider(
             OUTLIER_WEIGHT, min=0.05, max=0.95, step=0.05, description="Outlier below"
         )
         self.stepper = rw.Stepper(value=0)
-        self.settings = {
-            "dictionary": self.built_in,
-            "redundancy": self.redundancy,
-            "widths": self.widths,
-            "window": self.window,
-            "methods": Setting(self.picker, label="Methods for signals"),
-            "sparsity": self.sparsity,
-            "free": self.free,
-            "positive": self.positive,
-            "below": Setting(self.below, recompute=False),
-            "signal": Setting(self.stepper, recompute=False),
-        }
+        self.settings = settings_of(
+            self,
+            dictionary=self.built_in,
+            methods=Setting(self.picker, label="Methods for signals"),
+            below=Setting(self.below, recompute=False),
+            signal=self.stepper,
+        )
         self._built_in = [self.built_in, self.redundancy, self.widths, self.window]
         for control in (self.slots["dictionary"].drop, self.built_in):
             control.observe(self._show_built_in, "value")
@@ -98,12 +85,8 @@ class SignalBench(Bench):
             rw.button("Repair this file", repair),
             wrap=True,
         )
-        plots = [
-            self.offer,
-            self.stepper,
-            self.plot,
-            rw.row(self.weights, self.stems, widths=(1.5, 1)),
-        ]
+        codes = rw.row(self.weights, self.stems, widths=(1.5, 1))
+        plots = [self.offer, self.stepper, self.plot, codes]
         super().__init__(self._built_in, methods, plots, rw.column(self.scores, self.verdict))
 
     def call(self, state: State, files: Files) -> Call:
@@ -183,22 +166,16 @@ class SignalBench(Bench):
 
     def _show_built_in(self, _: Any = None) -> None:
         unused = self.redundancy if self.built_in.value == "peaks" else self.widths
+        wanted = self.slots["dictionary"].drop.value is None
         for control in self._built_in:
-            rw.set_visible(
-                control, self.slots["dictionary"].drop.value is None and control is not unused
-            )
+            rw.set_visible(control, wanted and control is not unused)
 
     def _show_weights(self, fits: dict[Method, Any], seen: np.ndarray, below: float) -> None:
         at = np.flatnonzero(seen)
-        marks = [
-            rw.Series.points(
-                at, fit.weights[at], s.label, colour=s.colour, marker=s.marker, size=14
-            )
-            if len(at) <= _MOST_MARKERS
-            else rw.Series.of(s, at, fit.weights[at], width=1)
-            for s, (method, fit) in zip(rw.styles(fits), fits.items(), strict=True)
-            if method.robust
-        ]
+        few = len(at) <= _MOST_MARKERS
+        looks = {"dash": None, "size": 14} if few else {"marker": None, "width": 1}
+        curves = rw.Series.each({m: (at, fit.weights[at]) for m, fit in fits.items()}, **looks)
+        marks = [curve for curve, method in zip(curves, fits, strict=True) if method.robust]
         limit = rw.Series(
             [0, len(seen)], [below] * 2, "outlier below", colour="muted", dash="dotted"
         )
@@ -223,14 +200,9 @@ def _card(state: State, result: Coding, files: Files) -> str:
     told = f"{counted(count, kind)} of {counted(length, 'sample')}"
     told += f", in windows of {state.window}" if signals.whole else ""
     built_in = "" if files["dictionary"] else f"{_BUILT_IN[state.dictionary]}: "
-    size = f"{counted(atoms.shape[1], 'atom')} of {counted(len(atoms), 'sample')}"
-    return reading_card(
-        {
-            "Signals": (files["signal"], told),
-            "Dictionary": (files["dictionary"], built_in + size),
-        },
-        (*signals.notices, *result.atoms.notices),
-    )
+    made_of = f"{built_in}{counted(atoms.shape[1], 'atom')} of {counted(len(atoms), 'sample')}"
+    facts = {"Signals": (files["signal"], told), "Dictionary": (files["dictionary"], made_of)}
+    return reading_card(facts, (*signals.notices, *result.atoms.notices))
 
 
 def _preview(signals: Signals) -> str:

@@ -1,7 +1,8 @@
-"""One file of the workbench, with controls for whatever its reading leaves in doubt."""
+"""One file of the workbench: what was read, and controls for whatever that leaves in doubt."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from html import escape
 from typing import Any, NamedTuple
 
 import ipywidgets as ipw
@@ -21,6 +22,7 @@ _USUAL: dict[str, Iterable[Any]] = {
 }
 _WHOLE = ("header_rows", "index_columns", "page")
 _MOST_CHOICES = 500
+_MOST_NOTICES = 6
 
 
 class Chosen(NamedTuple):
@@ -117,6 +119,21 @@ class Reading(Call):
                 raise Undecided(error, self.slot) from None
             self.slot.last_read = (self.file, options, result)
         return result
+
+
+def reading_card(facts: Mapping[str, tuple[Chosen | None, str]], notices: Iterable[Notice]) -> str:
+    """Return the HTML that says what was read: each file with its description, then notices."""
+    lines = []
+    for role, (chosen, text) in facts.items():
+        name = f"{chosen.file.name}{' (an example)' if chosen.example else ''}: " if chosen else ""
+        lines.append(f"<div><b>{escape(role)}</b> {escape(name + text)}.</div>")
+    notes = [f'<div class="robomp-notice">{escape(notice.text)}.</div>' for notice in notices]
+    if len(notes) > _MOST_NOTICES:
+        rest = notes[_MOST_NOTICES - 1 :]
+        folded = f"<summary>There are {len(rest)} more notices.</summary>{''.join(rest)}"
+        notes[_MOST_NOTICES - 1 :] = [f"<details>{folded}</details>"]
+    lines += notes
+    return f'<div class="robomp-caption"><b>What was read</b></div>{"".join(lines)}'
 
 
 def offer_options(runner: rw.Runner, slots: Mapping[str, Slot]) -> None:
