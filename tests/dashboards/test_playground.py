@@ -297,3 +297,11 @@ def the_dark_head(page):
         "dark head": dark.any() and tukey.weights[dark].max() == 0 < tukey.weights[~dark].mean(),
         "more atoms": len(omp.support) > len(tukey.support),
     }
+
+
+def test_a_short_time_on_a_photograph_keeps_its_tenths(dashboard):
+    dashboard.load_preset("Photograph")
+    race = dashboard.wait()
+    seconds = dict(zip(race.fits, [0.0004, 0.0123], strict=True))
+    dashboard.show(dashboard.state, race._replace(seconds=seconds))
+    assert [row["Time"] for row in dashboard.scores.scores.values()] == ["0.4 ms", "12 ms"]

@@ -1,5 +1,6 @@
 """The dashboard of lesson 10."""
 
+from dataclasses import replace
 from functools import partial
 from html import escape
 from typing import Any
@@ -111,17 +112,14 @@ class BuildYourOwn(ModelDashboard):
 
     def show(self, state: State, result: Errors) -> None:
         """Draw the losses, the code and the race so far."""
-        ramp, looks = _ramp(state), rw.styles(result)
+        ramp = _ramp(state)
         reach = (0.0, max(_REACH, ramp.end))
         u = np.union1d(_U * reach[1] / _REACH, [ramp.start, ramp.end])
         weights = [
             rw.Series.of(style, u, method.loss.weight(u), width=3 if method.loss == ramp else 1.5)
-            for style, method in zip(looks, result, strict=True)
+            for style, method in zip(rw.styles(result), result, strict=True)
         ]
-        pulls = [
-            rw.Series.of(style, u, u * curve.y, width=curve.width)
-            for style, curve in zip(looks, weights, strict=True)
-        ]
+        pulls = [replace(curve, y=u * curve.y) for curve in weights]
         self.weight.draw(*weights, legend=(), x_limits=reach, y_limits=(0, 1.05))
         self.influence.draw(*pulls, y_limits=(0, max(3, np.ceil(pulls[-1].y.max()))))
         self._place_handles(ramp)

@@ -34,14 +34,12 @@ class LossScene(rw.Display):
         reach = _top(float(np.clip(1.1 * noise, 0.1, _WIDEST)))
         for place, plot in enumerate(self.bands):
             rw.set_visible(plot, place < len(fits))
-        for plot, style, (method, fit) in zip(
-            self.bands, rw.styles(fits), fits.items(), strict=False
-        ):
-            _draw_agreement(plot, problem, style, method, fit, reach)
         self.losses.show(fits, problem.corrupted, reach=reach)
         errors = {method: relative_error(fit.coef, problem.truth) for method, fit in fits.items()}
         marks = []
-        for style, (method, error) in zip(rw.styles(fits), errors.items(), strict=True):
+        for plot, style, method in zip(self.bands, rw.styles(fits), fits, strict=False):
+            _draw_agreement(plot, problem, style, method, fits[method], reach)
+            error = errors[method]
             if method.scale == "kernel":
                 looks = {"colour": style.colour, "marker": style.marker, "size": 130}
                 marks.append(rw.Series.points(method.value("p", 2.0), error, style.label, **looks))
@@ -73,7 +71,7 @@ def _draw_agreement(
     width = method.value("c", 1.0) * fit.scale
     bands = [
         rw.Series.band(ends, ends - k * width, ends + k * width, colour=style.colour, fill=0.17)
-        for k in (1, 2) * method.robust
+        for k in ((1, 2) if method.robust else ())
     ]
     key = f"width {width:.2g}" if method.robust else "no kernel"
     plot.title, looks = style.label, {"colour": style.colour, "marker": style.marker}

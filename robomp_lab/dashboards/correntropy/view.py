@@ -81,16 +81,12 @@ class Correntropy(ModelDashboard):
         self.stretch = ipw.FloatSlider(1, min=1, max=20, step=0.5, description="Stretch")
         self.loss, self.pick = LossScene(), PickScene(RECIPE.n, atom=51)
         self.scores = rw.ScoreTable()
-        self._panels = {
-            "loss": (self.loss, rw.section("Methods", self.picker)),
-            "pick": (
-                self.pick,
-                rw.section("Atom lengths", self.spread, self.stretch, self.pick.atom),
-            ),
-        }
+        self._methods = rw.section("Methods", self.picker)
+        self._lengths = rw.section("Atom lengths", self.spread, self.stretch, self.pick.atom)
         self.sidebar = [
             rw.section("Look at", self.scene),
-            *(controls for _, controls in self._panels.values()),
+            self._methods,
+            self._lengths,
             rw.section("Noise", self.noise, self.redraw),
             self.scores,
         ]
@@ -109,6 +105,7 @@ class Correntropy(ModelDashboard):
 
     def arrange(self) -> None:
         """Show the chosen scene alone."""
-        for scene, panels in self._panels.items():
-            for panel in panels:
-                rw.set_visible(panel, scene == self.scene.value)
+        for part in (self.loss, self._methods):
+            rw.set_visible(part, self.scene.value == "loss")
+        for part in (self.pick, self._lengths):
+            rw.set_visible(part, self.scene.value == "pick")

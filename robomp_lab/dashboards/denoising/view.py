@@ -167,12 +167,9 @@ class Denoising(ModelDashboard):
         if denoised is None:
             self.feed(panels, self.panels)
             return
-        score = (
-            "A preview." if result.preview else f"PSNR {_decibels(result.clean, denoised.image)}."
-        )
-        panels[method_label(method)] = rw.Panel(
-            denoised.image, f"{score} Click to inspect a patch."
-        )
+        score = f"PSNR {_decibels(result.clean, denoised.image)}"
+        caption = f"{'A preview' if result.preview else score}. Click to inspect a patch."
+        panels[method_label(method)] = rw.Panel(denoised.image, caption)
         panels["Weights"] = rw.Panel(denoised.weights, _findings(method, denoised), "weights")
         self.feed(panels, self.panels)
         if not result.preview:

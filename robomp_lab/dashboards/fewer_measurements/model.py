@@ -8,11 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 import robomp_lab as rl
-from robomp_lab.dashboards.fewer_measurements.figures import (
-    choose_samples,
-    frequencies,
-    load_slice,
-)
+from robomp_lab.dashboards.fewer_measurements.figures import choose_samples, frequencies, load_slice
 from robomp_lab.dashboards.frame.computing import unwatched
 from robomp_lab.data.operators import fourier, subsample, wavelet
 

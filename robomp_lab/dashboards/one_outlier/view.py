@@ -121,7 +121,7 @@ class OneOutlier(ModelDashboard):
             weights=now.weights,
             corrupted=result.corrupted,
             colour=colour,
-        )  # fmt: skip
+        )
         self.feed({SQUARES: None, method: now}, self.losses, problem=result)
         self._show_scales(result, fits)
         self.scores.show_rows(

@@ -7,14 +7,7 @@ import numpy as np
 
 from robomp_lab import widgets as rw
 from robomp_lab.core.labels import columns_of, index_of
-from robomp_lab.dashboards.frame import (
-    Call,
-    ModelDashboard,
-    Preset,
-    Setting,
-    Spelled,
-    State,
-)
+from robomp_lab.dashboards.frame import Call, ModelDashboard, Preset, Setting, Spelled, State
 from robomp_lab.dashboards.playground import model
 from robomp_lab.dashboards.playground.model import Race, own_arrays
 from robomp_lab.data.noise import BitErrors, Gaussian, Missing, Outliers, Stack, Student
@@ -139,14 +132,11 @@ class Playground(ModelDashboard):
         self.feed(fits, *plots, problem=case, **self._labels if state.source == "own" else {})
         self._show_errors(result, longest, "Median residual" if case.clean is None else "Error")
         if state.source == "photo":
-            rows = {
-                method: {
-                    "Error": result.errors[method][step],
-                    "Atoms": len(fits[method].support),
-                    "Time": f"{1000 * result.seconds[method]:.0f} ms",
-                }
-                for method, step in at.items()
-            }
+            rows = {}
+            for method, step in at.items():
+                error, ms = result.errors[method][step], 1000 * result.seconds[method]
+                time = f"{ms:.1f} ms" if ms < 10 else f"{ms:.0f} ms"
+                rows[method] = {"Error": error, "Atoms": len(fits[method].support), "Time": time}
             note = "Error is the distance to the clean row, relative to the row's own size."
             self.scores.show_rows(rows, lowest="Error", note=note)
         else:

@@ -23,6 +23,5 @@ def contact_sheet(images: ArrayLike) -> np.ndarray:
     """Lay out images of shape (n, height, width) five to a row, with black lines between them."""
     stack = np.asarray(images)
     cells = np.pad(stack, ((0, -len(stack) % 5), (0, 1), (0, 1)))
-    return np.vstack([np.concatenate(row, axis=1) for row in np.split(cells, len(cells) // 5)])[
-        :-1, :-1
-    ]
+    rows = [np.concatenate(row, axis=1) for row in np.split(cells, len(cells) // 5)]
+    return np.vstack(rows)[:-1, :-1]

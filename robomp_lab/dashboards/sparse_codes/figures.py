@@ -28,11 +28,9 @@ def product(D: np.ndarray, x: ArrayLike, names: Sequence[str]) -> rw.Show:
     waves = [rw.Series(at_y + 1.1 * y / (np.abs(y).max() or 1), down, colour="ink", width=1.6)]
     notes = [rw.Note(-1.75, 0.5, "="), rw.Note(n - 0.3, 0.5, "×")]
     for j, atom in enumerate(0.36 * D.T / np.abs(D).max()):
-        colour, width = ("accent", 2.2) if x[j] else ("muted", 1.0)
+        colour, width, ink = ("accent", 2.2, "ink") if x[j] else ("muted", 1.0, "muted")
         waves.append(rw.Series(j + atom, down, colour=colour, width=width))
-        notes.append(
-            rw.Note(at_x - 0.65, 1 - (j + 0.5) / n, f"{x[j]:g}", "ink" if x[j] else "muted")
-        )
+        notes.append(rw.Note(at_x - 0.65, 1 - (j + 0.5) / n, f"{x[j]:g}", ink))
     rows = 1 - np.flatnonzero(x) / n
     cells = [
         rw.Series.band([at_x - 0.7, at_x + 0.7], top - 1 / n, top, colour="accent", fill=0.3)

@@ -15,6 +15,7 @@ from robomp_lab.dashboards.frame import ModelDashboard, Preset, Setting, State
 from robomp_lab.dashboards.sparse_codes import model
 from robomp_lab.dashboards.sparse_codes.model import Game
 from robomp_lab.dashboards.sparse_codes.plots import AtomSums
+from robomp_lab.data.files.shared.wording import counted
 
 _ATOMS = {"Waves and clicks": "waves", "Overlapping bumps": "bumps", "Random": "random"}
 _N_ATOMS, _MOST_PICKS = 96, 8
@@ -152,7 +153,7 @@ class SparseCodes(ModelDashboard):
         self._show_residual(result)
         self._show_progress(result)
         self.feed({"You": yours, "omp": greedy}, self.sums, problem=result)
-        self.verdict.value = _verdict(result, yours, greedy)
+        self.verdict.value = rw.notice(*_verdict(result, yours, greedy))
 
     def _taken(self) -> list[int]:
         """Return the atoms on show, even if a quick hand is ahead of the background work."""
@@ -176,12 +177,9 @@ class SparseCodes(ModelDashboard):
         """Lay over the residual the atom under the pointer, or else the greedy one."""
         r, pointed = game.after(self.stepper.index)[0].residual, self.correlations.pointed
         t = np.arange(len(r))
-        shares = [
-            rw.Series(
-                t, game.D[:, j] * (game.D[:, j] @ r), f"atom {j}", colour="ink", dash="dashed"
-            )
-            for j in (self.correlations.picked if pointed is None else [pointed])
-        ]
+        atoms = self.correlations.picked if pointed is None else [pointed]
+        parts = {f"atom {j}": game.D[:, j] * (game.D[:, j] @ r) for j in atoms}
+        shares = [rw.Series(t, y, name, colour="ink", dash="dashed") for name, y in parts.items()]
         left = rw.Series(t, r, "residual", colour="accent", width=5, opacity=0.45)
         self.residual.draw(left, *shares, y_limits=_span(game.y))
 
@@ -205,23 +203,17 @@ def _caption(game: Game, fit: rl.Fit, reveal: bool) -> str:
     return f"{step}. Distance from the true code: {distance:.2f}" if reveal else step
 
 
-def _verdict(game: Game, yours: rl.Fit, greedy: rl.Fit) -> str:
-    mine, par, count = game.left(yours), game.left(greedy), len(yours.support)
-    if not count:
-        return rw.notice("Point at a stem to see its atom, and click to take it.")
-    picks = f"{count} pick{'s' * (count > 1)}"
+def _verdict(game: Game, yours: rl.Fit, greedy: rl.Fit) -> tuple[str, str]:
+    """Return how the student stands against OMP, and the tone in which to say it."""
+    mine, par, picks = game.left(yours), game.left(greedy), counted(len(yours.support), "pick")
+    if not len(yours.support):
+        return "Point at a stem to see its atom, and click to take it.", "info"
     if mine < _EXACT:
         needed = len(game.greedy) - 1
         if game.left(game.greedy[-1]) >= _EXACT:
-            return rw.notice(
-                f"Exact after {picks}. OMP is not, even after {needed}. You win.", "good"
-            )
-        return rw.notice(f"Exact after {picks}. OMP needs {needed}.", "good")
+            return f"Exact after {picks}. OMP is not, even after {needed}. You win.", "good"
+        return f"Exact after {picks}. OMP needs {needed}.", "good"
     if set(yours.support) == set(greedy.support):
-        return rw.notice(
-            f"Level with OMP: {mine:.0%} is left after {picks}. Click any stem to go on."
-        )
+        return f"Level with OMP: {mine:.0%} is left after {picks}. Click any stem to go on.", "info"
     score = f"{mine:.1%} is left after {picks}, against {par:.1%}."
-    return (
-        rw.notice(f"Ahead of OMP: {score}", "good") if mine < par else rw.notice(f"Behind: {score}")
-    )
+    return (f"Ahead of OMP: {score}", "good") if mine < par else (f"Behind: {score}", "info")

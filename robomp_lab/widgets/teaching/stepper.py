@@ -95,10 +95,8 @@ class Stepper(View):
         """Make one frame for each step of a pursuit, or for each of its IRLS iterates."""
         captions, positions = [], []
         for i, step in enumerate(steps):
-            name, count = (
-                f"Step {i + 1} of {len(steps)}",
-                len(step.iterates) if iterates and step else 0,
-            )
+            name = f"Step {i + 1} of {len(steps)}"
+            count = len(step.iterates) if iterates and step else 0
             captions += [f"{name}, fit {j + 1} of {count}" for j in range(count)]
             positions += [(i, j) for j in range(count)]
             if not count:
