@@ -223,6 +223,16 @@ def test_a_sandbox_feeds_its_plots_through_the_controller(page, monkeypatch):
     assert fed
 
 
+def test_a_control_that_a_subclass_of_a_lesson_keeps_is_no_setting():
+    class Mine(dashboards.Playground):
+        def __init__(self):
+            self.extra = ipw.IntSlider()
+            super().__init__()
+
+    with closing(Mine()) as mine, closing(dashboards.Playground()) as usual:
+        assert mine.link() == usual.link()
+
+
 def test_lessons_touch_no_private_part_of_a_widget():
     """The import rule sees modules, so this looks at attributes, and at the notebooks."""
     paths = [path for page in PAGES for path in page.folder.rglob("*.py")]
@@ -253,7 +263,7 @@ def test_the_guides_plot_and_control_work_in_a_figure_and_a_dashboard():
     assert not np.allclose(before, after)
     page.load_preset("Heavy")
     assert page.link() == "?v=1&rate=0.3"
-    assert page.plots[1].table()["y"].max() == 5
+    assert page.plots[1].table()["y"].max() == 30  # Huber doubts every outlier
     assert "weights-sorted.svg" in [file.name for file in page.files()]
 
 

@@ -50,7 +50,10 @@ class ModelDashboard(Dashboard):
     main: Sequence[ipw.Widget]
 
     def __init__(self, *, link: str | None = None, **kwargs: Any) -> None:
-        self.settings = settings_of(self, **self.build())
+        before = set(vars(self))  # a user's subclass may keep controls of its own
+        special = self.build()
+        built = State(**{name: one for name, one in vars(self).items() if name not in before})
+        self.settings = settings_of(built, **special)
         for setting in self.settings.values():
             setting.watch(self.arrange)
         self.arrange()

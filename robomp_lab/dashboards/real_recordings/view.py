@@ -1,6 +1,5 @@
 """The dashboard of lesson 11."""
 
-import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import PurePosixPath
@@ -109,7 +108,7 @@ class RealRecordings(ModelDashboard):
         )
         self.plot = rw.RecordingPlot(title="Before and after", height=270, scribble=True)
         self.player, self.verdict, self.reading = rw.Player(), ipw.HTML(), ipw.HTML()
-        self._zoom, self._drawing = _Zoom(), threading.Lock()
+        self._zoom, self._drawing = _Zoom(), False
         self._shown: Mended | None = None
         self._shown_name = ""  # of its file, which may since have been replaced in the slot
         self._file: Any = None
@@ -142,10 +141,13 @@ class RealRecordings(ModelDashboard):
 
     def show(self, state: State, result: Mended) -> None:
         """Draw the recording before and after, and offer both to the ear."""
-        with self._drawing:
+        self._drawing = True
+        try:
             if result is not self._shown:
                 self._draw(state, result)
             self._shown, self.plot.window = result, state.zoom or (0, len(result.before))
+        finally:
+            self._drawing = False
 
     def load_preset(self, name: str) -> None:
         """Take the settings of a preset, and its recording in place of the user's own."""
@@ -198,7 +200,7 @@ class RealRecordings(ModelDashboard):
             self.reading.value = reading_card({"Recording": (self.slot.chosen, told)}, notices)
 
     def _zoomed(self, change: Any) -> None:
-        if self._shown is not None and not self._drawing.locked():
+        if self._shown is not None and not self._drawing:
             self._zoom.window = () if change.new == (0, len(self._shown.before)) else change.new
 
     def _start_afresh(self, _: Any) -> None:

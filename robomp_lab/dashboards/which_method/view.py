@@ -1,6 +1,5 @@
 """The dashboard of lesson 4."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import replace
 from html import escape
@@ -134,7 +133,7 @@ class WhichMethod(ModelDashboard):
         self.spread.on_choose(lambda at: self.set(trial=at + 1), "Trial")
         self._curves = rw.row(self.shares, self.errors)
         self._limit, self._playground = ipw.HTML(), ipw.HTML().add_class("robomp-onward")
-        self._drawing = threading.Lock()
+        self._drawing = False
         self._opened: tuple[Any, Any] = (None, None)
         for view in (self.diagram, self.shares, self.errors, self.section):
             view.observe(self._case_clicked, "selected")
@@ -168,8 +167,11 @@ class WhichMethod(ModelDashboard):
         """Draw the sweep, and the trial of the case that the sliders point at."""
         case = {column: getattr(state, name) for name, column in result.columns.items()}
         trial = min(state.trial, result.sweep.trials) - 1
-        with self._drawing:
+        self._drawing = True
+        try:
             self._show_sweep(result, case, state.score)
+        finally:
+            self._drawing = False
         self._show_trials(result, case, trial)
         self._show_trial(result.sweep, case, trial)
         limited = (
@@ -206,7 +208,7 @@ class WhichMethod(ModelDashboard):
         self.trial.max = self.trials.value
 
     def _case_clicked(self, change: Any) -> None:
-        if self._drawing.locked() or self.result is None or change.new is None:
+        if self._drawing or self.result is None or change.new is None:
             return
         values = change.new.values() if change.owner is self.diagram else [change.new]
         with self.runner.guard():

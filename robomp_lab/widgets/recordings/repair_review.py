@@ -14,7 +14,7 @@ from robomp_lab.data.files.shared.wording import counted
 from robomp_lab.signals import Repaired, repair, revising
 from robomp_lab.signals.inputs import as_columns
 from robomp_lab.signals.revising import Stretch
-from robomp_lab.widgets.base.contract import Port
+from robomp_lab.widgets.base.contract import Port, without_none
 from robomp_lab.widgets.base.view import View, asset, button, html, line, notice, set_visible
 from robomp_lab.widgets.recordings.review_plot import ReviewPlot
 
@@ -107,7 +107,7 @@ class RepairReview(View):
         if recording is None:
             self._describe()
         else:
-            self.show(recording, repaired, rate, names=names, index=index)
+            self.show(recording, repaired, rate, names=names, **without_none(index=index))
 
     def show(
         self,
