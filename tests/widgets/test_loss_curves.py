@@ -85,3 +85,10 @@ def test_a_long_signal_is_thinned_but_keeps_its_extremes_and_skips_hidden_sample
 def test_bad_input_is_named(arguments, error, words):
     with pytest.raises(error, match=words):
         LossCurves().show(**arguments)
+
+
+def test_the_three_plots_keep_to_one_legend_when_they_are_redrawn():
+    view = LossCurves(["omp", "huber"])
+    view.height, view.x_label = 240, "Misfit"
+    assert not any("robomp-key" in plot.children[0].value for plot in view.plots.values())
+    assert "Huber" in view.children[1].value

@@ -118,6 +118,7 @@ def test_a_served_page_pays_nothing(open_voila, monkeypatch):
     assert set(saved(rw.Plot())) == {"text/plain", WIDGET}
 
 
+@pytest.mark.pages
 def test_a_notebook_reopened_with_no_kernel_says_so_and_a_late_picture_is_saved(open_lab):
     tab = open_lab([FIGURE.format(0), FIGURE.format(3)])
     page, advice = tab.page, tab.page.locator(".robomp-saved")
@@ -138,3 +139,9 @@ def test_a_notebook_reopened_with_no_kernel_says_so_and_a_late_picture_is_saved(
     tab.settle()
     tab.screenshot("saved-reopened", whole=True)
     tab.errors.clear()  # the widgets' manager logs each model that it cannot find
+
+
+def test_a_picture_has_no_key_for_a_guide_that_it_leaves_out():
+    curve, cursor = rw.Series([0, 1], [1, 2], "error"), rw.Series([1, 1], [0, 2], "now", guide=True)
+    (picture,) = rw.Plot().draw(curve, cursor)._sketches()
+    assert [key.get_text() for key in picture.legends[0].get_texts()] == ["error"]

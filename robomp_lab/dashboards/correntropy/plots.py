@@ -57,8 +57,8 @@ class LossScene(rw.Display):
 
 
 def _top(value: float) -> float:
-    """Round up coarsely, so that an axis seldom moves."""
-    return rw.round_limits([-2 * value, value])[1]
+    """Round up, so that an axis seldom moves."""
+    return rw.round_limits([-value, value])[1]
 
 
 def _draw_agreement(

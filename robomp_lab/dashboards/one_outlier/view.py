@@ -146,7 +146,7 @@ class OneOutlier(ModelDashboard):
             rw.Series.strip(half, last + 0.5, fill=0.15),
             *curves,
             *here,
-            legend=[*curves, rw.Series.points([], [], "now", colour="muted")],
+            legend=[*curves, rw.Series.points([], [], "now", colour="muted", guide=True)],
             notes=[rw.Note(half + 0.2, low * (high / low) ** 0.05, "over half", "muted")],
             x_limits=(-0.5, last + 0.5),
             y_limits=(low, high),

@@ -51,7 +51,7 @@ def sketch(plot: Any, titles: tuple[str, str, str], narrow: bool = False) -> Fig
         _draw(panel, one, np.maximum(one.x, floors[0]), np.maximum(one.y, floors[1]))
     keys = {}
     for one in (*plot.legend, *(one for one in series if len(one.x))):
-        if one.label and _text(one.label) not in keys:
+        if one.label and not one.guide and _text(one.label) not in keys:
             keys[_text(one.label)] = _draw(panel, one, [np.nan], [np.nan])
     for mark in shown.marks:
         if isinstance(mark, bq.Scatter) and mark.visible and len(mark.x) and not mark.enable_move:

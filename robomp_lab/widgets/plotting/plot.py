@@ -84,7 +84,7 @@ class Plot(Display):
         self.__laid_out: dict[str, axes.Limits] = {}
         self.__table: Mapping[str, Any] | None = None
         self.__handles: Handles | None = None
-        self.__description, self.__plain_label = "", x_label
+        self.__description, self.__keys, self.__plain_label = "", "", x_label
         self.__labels: Labels = None
         self.__stops: list[Any] = []
         self.series: tuple[Series, ...] = ()
@@ -180,7 +180,7 @@ class Plot(Display):
         for one in series if legend is None else legend:
             named.setdefault(one.label, one)
         self.legend = tuple(one for label, one in named.items() if label)
-        self.__choices = choices or {}
+        self.__keys, self.__choices = "".join(one.key() for one in self.legend), choices or {}
         self.__paint()
         self.__align()
         return self
@@ -326,7 +326,7 @@ class Plot(Display):
     def __write_caption(self, _: Any = None) -> None:
         noun = self._ruler.noun if self._ruler else self.x_label
         self.__caption.value = (
-            caption(self.title, "".join(one.key() for one in self.legend))
+            caption(self.title, self.__keys)
             + looks(self.series, self.__scope)
             + pointing.area(self.figure, self.__scope)
             + pointing.tag(self.figure, noun, self.__stops, self._spots, self.alt_text())
