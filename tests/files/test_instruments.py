@@ -176,6 +176,7 @@ LAYOUTS = {
     "units in words": ("Time,Probe\nseconds,volts\n" + rows("{i},{y}"), ["Probe"]),
     "a name like a unit": ("Operator,Ann\nDate,V\n" + rows("2025-03-{n:02},{y}"), ["V"]),
     "units after names": ("Time (s) Level (m)\n" + rows("{i} {y}"), ["Level (m)"]),
+    "units after quoted names": ('Time "Water level" (m)\n' + rows("{i} {y}"), ["Water level (m)"]),
     "settings over dates": ("Serial,77\nDate,Level\n" + rows("2025-03-{n:02},{y}"), ["Level"]),
     "a table of settings": ("Gain,Offset\n2,0.5\n\nTime,Level\n" + rows("{i},{y}"), ["Level"]),
     "settings on the right": ("t,y\n" + rows("{i},{y},,{s}", ["Gain,2", "Mode,AC"]), ["y"]),

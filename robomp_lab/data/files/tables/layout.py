@@ -169,10 +169,21 @@ def _header_cells(grid: Grid, row: int, start: int, used: np.ndarray) -> list[st
     if shorter and grid.kinds[start, -1] != EMPTY and (used.sum() > 2 or _names_rows(grid, start)):
         return ["", *names[:-1]]  # R leaves out the cell above its row names
     if grid.delimiter == " " and grid.widths[row] > needed:
-        names = re.split(r" (?![(\[])", " ".join(names).strip())  # "Time (s)" is one name
+        names = _with_units(names)
         if len(names) > needed and not _INDEX_NAME.fullmatch(names[0]) and len(names[0]) > 1:
             names = []
     return names + [""] * (width - len(names))
+
+
+def _with_units(cells: list[str]) -> list[str]:
+    """Join each bracketed cell to the one before it, so that "Time (s)" is one name."""
+    names: list[str] = []
+    for cell in filter(None, cells):
+        if names and cell.startswith(("(", "[")):
+            names[-1] += f" {cell}"
+        else:
+            names.append(cell)
+    return names
 
 
 def _names_rows(grid: Grid, start: int) -> bool:
