@@ -306,7 +306,7 @@ def test_the_page(read_lesson):
     choose_at(sandbox.locator(".robomp-plot:visible", has_text="Mean error"), 6.5 / 11)
     expect_state("rate=0.3&")
     choose_at(sandbox.locator(".robomp-plot", has_text="Each trial"), 4.5 / 20)
-    expect(sandbox.get_by_text("Trial 5", exact=True)).to_be_visible()
+    expect(sandbox.locator(".robomp-caption").get_by_text("Trial 5", exact=True)).to_be_visible()
 
     page.get_by_role("link", name="The map", exact=True).click()
     with tab.changing(sandbox.locator(".robomp-plot", has_text="false atom")):
