@@ -5,11 +5,12 @@ import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import urljoin
 
 import pytest
 
 from robomp_lab.server.config import MAX_MESSAGE_BYTES
-from robomp_lab.server.network import LOOPBACK, listen
+from robomp_lab.server.network import LOOPBACK
 from tests.support.browser_tools import Server, wait_until, write_notebook
 from tests.support.course_servers import SLIDER
 from tests.support.server_tools import PortThief, fetch, mybinder_env
@@ -31,6 +32,19 @@ with open("merged.json", "w") as file:
 server.start()
 """
 
+# Jupyter starts in this order too, with a gap that only a busy machine shows.
+SLOW_TO_LISTEN = """
+import time
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+server = HTTPServer(("127.0.0.1", 0), SimpleHTTPRequestHandler, bind_and_activate=False)
+server.server_bind()
+print(f"http://127.0.0.1:{server.server_port}/", flush=True)
+time.sleep(1)
+server.server_activate()
+server.serve_forever()
+"""
+
 
 @pytest.fixture(scope="module")
 def thief(tmp_path_factory):
@@ -44,10 +58,8 @@ def server(tmp_path_factory, thief):
         (scratch / name).mkdir()
     shutil.copy(CONFIG, scratch / "ours")
     write_notebook(scratch / "course/slider.ipynb", SLIDER)
-    with listen(LOOPBACK, 0, 0) as free:
-        port = free.getsockname()[1]
     with Server(
-        *("--ip", LOOPBACK, "--port", port, "--allow-root", "-y"),
+        *("--ip", LOOPBACK, "--allow-root", "-y"),
         f"--IdentityProvider.token={TOKEN}",
         f"--ServerApp.root_dir={scratch / 'course'}",
         "--HostedKernels.abandoned_seconds=3",
@@ -55,10 +67,15 @@ def server(tmp_path_factory, thief):
         program=(sys.executable, "-c", PROGRAM),
         env=mybinder_env(scratch / "ours", scratch / "host") | thief.env,
     ) as running:
-        running.url = f"http://{LOOPBACK}:{port}/"
+        running.url = urljoin(running.link, "/")
         running.link = f"{running.url}?token={TOKEN}"
         running.address = lambda name: f"{running.url}voila/render/{name}.ipynb?token={TOKEN}"
         yield running
+
+
+def test_a_server_that_prints_its_link_before_it_listens_is_waited_for(tmp_path):
+    with Server(scratch=tmp_path, program=(sys.executable, "-c", SLOW_TO_LISTEN)) as late:
+        assert fetch(late.link).ok
 
 
 def test_the_hosts_settings_and_ours_both_hold(server):

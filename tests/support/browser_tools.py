@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import sys
 import time
 from contextlib import contextmanager
@@ -87,6 +88,7 @@ class Server:
             )
         try:
             self.link = wait_until(self._printed_link, "the server's link")
+            wait_until(self._listens, "the server to listen")  # Jupyter prints its link first
         except BaseException:
             self.stop()
             raise
@@ -100,6 +102,12 @@ class Server:
         assert self.process.poll() is None, f"the server stopped:\n{self.log}"
         match = re.search(r"(http://127\.0\.0\.1\S+)\n", self.log)
         return match and match[1]
+
+    def _listens(self):
+        assert self.process.poll() is None, f"the server stopped:\n{self.log}"
+        link = urlsplit(self.link)
+        with socket.socket() as probe:
+            return probe.connect_ex((link.hostname, link.port)) == 0
 
     def address(self, notebook):
         """Return the address of a notebook's stem."""

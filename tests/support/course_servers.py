@@ -3,10 +3,10 @@
 import json
 import sys
 import uuid
-from urllib.parse import urlsplit
+from urllib.parse import urljoin, urlsplit
 
 from robomp_lab.server.course import copy_course
-from robomp_lab.server.network import LOOPBACK, listen
+from robomp_lab.server.network import LOOPBACK
 from tests.support.browser_tools import Server, write_notebook
 
 # The smallest dashboard, served as "slider" beside the course: its state is in its address.
@@ -77,14 +77,17 @@ class JupyterLab(_CourseServer):
 class Notebook7(_CourseServer):
     """``jupyter notebook`` with none of our settings, under a prefix that looks like its route."""
 
+    PREFIX = "/notebooks/ada/"
+
     def __init__(self, **keywords):
-        with listen(LOOPBACK, 0, 0) as free:
-            port = free.getsockname()[1]
-        self.root = f"http://{LOOPBACK}:{port}/notebooks/ada/"
-        options = ("--ip", LOOPBACK, "--port", port, "--ServerApp.base_url=/notebooks/ada/")
+        options = ("--ip", LOOPBACK, f"--ServerApp.base_url={self.PREFIX}")
         program = (sys.executable, "-m", "notebook", "--allow-root")
         super().__init__(*options, program=program, **keywords)
         _open_to_tests(self.scratch, "JupyterNotebookApp")
+
+    @property
+    def root(self):
+        return urljoin(self.link, self.PREFIX)
 
     def show(self, tab, notebook, theme="light"):
         # Notebook 7.7 throws this as it starts, on an empty notebook too.
