@@ -1,6 +1,7 @@
 """No message names a keyword that its reader cannot type."""
 
 import ast
+import itertools
 import re
 import shlex
 from pathlib import Path
@@ -139,3 +140,22 @@ def test_images_that_are_not_square_are_read_with_their_shape(capsys):
         np.testing.assert_array_equal(files.read_image_set("faces.mat", shape=shape).images, IMAGES)
     assert main(shlex.split("classify faces.mat faces.mat --shape 28x23 --size 14x12 -m omp")) == 0
     assert "accuracy 1.0000" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cell", ["inf", "-inf", "1.7e308"])
+@pytest.mark.parametrize("kind", ["signals", "dictionary", "image", "recording"])
+def test_an_extreme_cell_is_read_or_refused_with_no_warning_from_numpy(kind, cell):
+    places = [np.s_[0, 0], np.s_[1, 1], np.s_[:2, 0], np.s_[-2:], np.s_[:, 0]]
+    read = 0
+    for header, place in itertools.product(["", "t,a,b\n", "0,1,2\n"], places):
+        cells = np.column_stack([np.arange(40), IMAGES.ravel()[:80].reshape(40, 2)]).astype(str)
+        cells[place] = cell
+        upload = files.Upload("a.csv", (header + "\n".join(map(",".join, cells))).encode())
+        try:
+            getattr(files, f"read_{kind}")(upload)
+        except ValueError as error:
+            assert "a.csv" in str(error)  # noqa: PT017
+        else:
+            read += 1
+    assert read or cell.endswith("inf")

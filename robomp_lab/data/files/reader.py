@@ -14,7 +14,7 @@ from robomp_lab.data.files.shared.wording import clean_name, counted, dimensions
 from robomp_lab.data.files.tables.grid import NUMBER
 from robomp_lab.data.files.tables.layout import is_count, is_ramp, is_scale
 from robomp_lab.data.files.tables.options import CHOICES, ReadOptions
-from robomp_lab.data.files.tables.reading import read_table
+from robomp_lab.data.files.tables.reading import quiet_on_infinities, read_table
 from robomp_lab.data.files.tables.table import Table, blank, compact, noted, take
 
 _AXES = ("row", "column")
@@ -80,6 +80,7 @@ class Signals:
         return Signals(values, tuple(names), self.notices, self)
 
 
+@quiet_on_infinities
 def read_dictionary(source: Source, **options: Any) -> Dictionary:
     """Read a dictionary from text, a workbook, or a NumPy or MATLAB file.
 
@@ -123,6 +124,7 @@ def read_dictionary(source: Source, **options: Any) -> Dictionary:
     return Dictionary(np.ascontiguousarray(values), table.labels[axis], table.notices)
 
 
+@quiet_on_infinities
 def read_signals(
     source: Source, dictionary_shape: tuple[int, ...] | None = None, **options: Any
 ) -> Signals:
@@ -179,6 +181,7 @@ def read_signals(
     return Signals(values[~void], tuple(names[~void]), table.notices)
 
 
+@quiet_on_infinities
 def read_image(source: Source, **options: Any) -> Picture:
     """Read an image from PNG, JPEG, TIFF or PGM, or from an array in any other format.
 

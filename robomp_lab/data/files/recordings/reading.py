@@ -27,7 +27,7 @@ from robomp_lab.data.files.shared.wording import counted, listed
 from robomp_lab.data.files.tables.grid import Grid
 from robomp_lab.data.files.tables.layout import is_count
 from robomp_lab.data.files.tables.options import ReadOptions
-from robomp_lab.data.files.tables.reading import read_table
+from robomp_lab.data.files.tables.reading import quiet_on_infinities, read_table
 from robomp_lab.data.files.tables.table import Table, noted, take
 
 # A column that is empty for longer than this at an end began late or stopped early.
@@ -37,6 +37,7 @@ _SHORTEST = 32  # samples, as `repair` needs
 _SET_ASIDE = re.compile(r"(numbers the rows and is not data|was skipped|(was|were) left out)$")
 
 
+@quiet_on_infinities
 def read_recording(
     source: Source, *, nodata: float | str | Iterable[float | str] = (), **options: Any
 ) -> Recording:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from robomp_lab.data.files.shared import arrays
 from robomp_lab.data.files.shared.limits import Refused
 from robomp_lab.data.files.shared.source import NeedsOption, Notice, OpenFile
@@ -14,6 +16,9 @@ from robomp_lab.data.files.tables.layout import find_table, has_numbers
 from robomp_lab.data.files.tables.options import ReadOptions
 from robomp_lab.data.files.tables.table import Table
 from robomp_lab.data.files.tables.text import text_grid
+
+#: For readers: a guess at the layout may meet an infinite cell, which is dealt with afterwards.
+quiet_on_infinities = np.errstate(invalid="ignore", over="ignore")
 
 
 def read_table(
