@@ -10,6 +10,7 @@ from robomp_lab.core.labels import Labels, texts_of, title_of
 
 _COLUMNS = 240  # of a picture; longer data share them, which bounds its size
 _LEFT, _TOP, _HEIGHT = 52, 22, 64
+_CHARACTER = 8  # pixels; the left margin grows to hold a long number
 _BLUE, _ORANGE = "#3d8bd4", "#e0761f"  # both stand out on white and on black
 _DOUBTED = 0.5
 _MOST_LISTED = 10
@@ -84,7 +85,9 @@ def _picture(title: str, noun: str, values: Floats, doubted: Array, places: Labe
     top = float(np.abs(values).max(initial=0)) or 1.0
     signed = bool((values < 0).any())
     reach = _HEIGHT / 2 if signed else _HEIGHT
-    base, right = _TOP + reach, _LEFT + _COLUMNS
+    bottom = f"−{top:.3g}" if signed else "0"
+    left = max(_LEFT, _CHARACTER * max(len(bottom), len(f"{top:.3g}")) + 5)
+    base, right = _TOP + reach, left + _COLUMNS
     columns = ((np.arange(len(values)) + 0.5) * _COLUMNS / max(len(values), 1)).astype(int)
     stems = ""
     for colour, these in ((_BLUE, ~doubted), (_ORANGE, doubted)):
@@ -92,18 +95,18 @@ def _picture(title: str, noun: str, values: Floats, doubted: Array, places: Labe
         np.minimum.at(low, columns[these], values[these] / top * reach)
         np.maximum.at(high, columns[these], values[these] / top * reach)
         path = "".join(
-            f"M{_LEFT + at} {base - high[at]:.0f}v{max(high[at] - low[at], 1):.0f}"
+            f"M{left + at} {base - high[at]:.0f}v{max(high[at] - low[at], 1):.0f}"
             for at in np.flatnonzero(high > low)
         )
         stems += f'<path d="{path}" stroke="{colour}" stroke-width="1.6"/>' if path else ""
     below = _TOP + _HEIGHT
     labels = [
-        (_LEFT, 12, "start", title),
-        (_LEFT - 5, _TOP + 4, "end", f"{top:.3g}"),
-        (_LEFT - 5, below + 3, "end", f"−{top:.3g}" if signed else "0"),
+        (left, 12, "start", title),
+        (left - 5, _TOP + 4, "end", f"{top:.3g}"),
+        (left - 5, below + 3, "end", bottom),
     ]
     if places is None:
-        labels.append((_LEFT, below + 15, "start", f"{noun} 0"))
+        labels.append((left, below + 15, "start", f"{noun} 0"))
         labels.append((right, below + 15, "end", f"{len(values) - 1:,}"))
     if doubted.any():
         labels.append((right, 12, "end", f'<tspan fill="{_ORANGE}">■</tspan> low weight'))
@@ -124,7 +127,7 @@ def _picture(title: str, noun: str, values: Floats, doubted: Array, places: Labe
     picture = (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {right + 4} {below + 20}" '
         f'width="{right + 4}" role="img" aria-label="{words}." fill="currentColor" font-size="11" '
-        f'style="max-width:100%;height:auto"><path d="M{_LEFT} {base:g}H{right}" '
+        f'style="max-width:100%;height:auto"><path d="M{left} {base:g}H{right}" '
         f'stroke="currentColor" opacity="0.3"/>{stems}{texts}</svg>'
     )
     if places is None:
@@ -133,7 +136,7 @@ def _picture(title: str, noun: str, values: Floats, doubted: Array, places: Labe
     return (
         f'<div style="width:{right + 4}px;max-width:100%;font-size:11px;line-height:1.2">{picture}'
         f'<div style="display:grid;grid-template-columns:1fr 1fr;gap:0 8px;'
-        f'min-height:18px;margin:-18px 4px 0 {_LEFT / (right + 4):.1%}">'
+        f'min-height:18px;margin:-18px 4px 0 {left / (right + 4):.1%}">'
         f'<div>{first}</div><div style="text-align:right">{last}</div>'
         f'<div style="grid-column:span 2;text-align:center">{caption}</div></div></div>'
     )

@@ -1,10 +1,14 @@
 """The guide's figures on one page: by mouse, on paper, and then by touch on a phone."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pytest
 from playwright.sync_api import expect
 
+import robomp_lab as rl
 from tests.support.axe import serious_faults
 from tests.support.plot_pointer import place, swipe
 
@@ -104,6 +108,17 @@ STILL = """async (node) => {
     [same, last] = [top === last ? same + 1 : 0, top];
   }
 }"""
+
+
+@pytest.mark.parametrize("size", [1.0, 1.23e-4, 1.23e5, 1.23e-200])
+def test_no_label_of_a_fits_summary_is_cut_off(new_tab, size):
+    fit = rl.solve(np.eye(3), [1.0, -1.0, 0.0], "omp", 2)
+    tab = new_tab()
+    tab.page.set_content(replace(fit, coef=size * fit.coef)._repr_html_())
+    picture = tab.page.locator(".robomp-fit svg").first
+    starts = [label.bounding_box()["x"] for label in picture.locator("text").all()]
+    assert min(starts) >= picture.bounding_box()["x"]
+    tab.screenshot("fit-summary")
 
 
 def test_the_guides_figures_work_by_mouse_by_touch_and_on_paper(open_voila):
