@@ -96,7 +96,8 @@ class Controller(View):
         problem : object, optional
             Anything with some of the attributes ``D``, ``y``, ``truth``, ``clean``, ``corrupted``.
         **keywords
-            Those too, the other fields of a `Result`, and options for any ``show`` that names them.
+            Any of those that `problem` lacks, the other fields of a `Result`, and options for any
+            ``show`` that names them.
         """
         facts = {name: keywords.pop(name, None) for name in KNOWN}
         facts = {name: getattr(problem, name, one) for name, one in facts.items()}
