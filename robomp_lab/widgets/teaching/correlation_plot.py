@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from traitlets import Any as AnyTrait
 from traitlets import Int, observe, validate
 
+from robomp_lab.core import selection
 from robomp_lab.core.checks import whole
 from robomp_lab.core.results import Fit, Step
 from robomp_lab.widgets.base.comparison import if_as_many, labels_for, vector
@@ -203,8 +204,7 @@ class CorrelationPlot(Plot):
 def _next_scores(D: np.ndarray, fit: Fit) -> np.ndarray:
     if D.ndim != 2:
         raise ValueError("for this dictionary, correlations come only from the steps of trace")
-    norms, weighted = np.linalg.norm(D, axis=0), np.nan_to_num(fit.weights * fit.residual)
-    return np.abs(D.conj().T @ weighted) / np.where(norms, norms, 1)
+    return selection.correlations(D, np.nan_to_num(fit.weights * fit.residual))
 
 
 def _atom(name: str, value: Any, n: int) -> int:
