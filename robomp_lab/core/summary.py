@@ -36,7 +36,7 @@ def fit_html(fit: Any) -> str:
     names = listed_names(fit)
     separator = "; " if any("," in name for name in names) else ", "
     atoms = escape(separator.join(names))
-    steps = f"{fit.n_iter:,} step{'s' * int(fit.n_iter != 1)}"
+    steps = "1 step" if fit.n_iter == 1 else f"{fit.n_iter:,} steps"
     if fit.stop_reason == "running":
         ending = f"It is still running, after {steps}."
     else:
@@ -54,7 +54,7 @@ def fit_html(fit: Any) -> str:
         style += ";overflow-wrap:anywhere"
     return (
         f'<div class="{classes}" style="{style}">'
-        f"<div><b>{heading}</b>{': ' * bool(atoms)}{atoms}</div>"
+        f"<div><b>{heading}</b>{': ' if atoms else ''}{atoms}</div>"
         f"<div>{escape(ending)} The residual's scale is {fit.scale:.3g}. {weights}</div>"
         f'<div style="display:flex;flex-wrap:wrap;gap:4px 16px;margin-top:4px">{pictures}</div>'
         "</div>"

@@ -93,7 +93,8 @@ class _Script:
     def spell(self, item: Any) -> str:
         """Return an expression for a value."""
         if isinstance(item, Spelled):
-            self.lines += [f"# {item.comment}"] * bool(item.comment)
+            if item.comment:
+                self.lines.append(f"# {item.comment}")
             return item.code
         if isinstance(item, Method):
             self.methods.append(item)

@@ -141,7 +141,8 @@ class AtomGallery(Pictures):
         self.selected = min(atom, self._count - 1)
 
     def _draw(self, _: Any = None) -> None:
-        shown = f"{self._count} of " * (self._count < self._total) + f"{self._total} atoms"
+        share = f"{self._count} of " if self._count < self._total else ""
+        shown = f"{share}{self._total} atoms"
         atom = self.selected if self.selected is not None and self.selected < self._count else None
         caption = (
             shown if atom is None else f"{shown}; atom {listed([atom], self._names)} is chosen"
