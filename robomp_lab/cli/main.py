@@ -14,6 +14,7 @@ PROGRAM = "robomp-lab"
 COMMANDS = (
     "serve",
     "lab",
+    "export",
     "repair",
     "solve",
     "denoise",

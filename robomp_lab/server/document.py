@@ -6,8 +6,9 @@ import re
 from collections.abc import Callable
 from functools import cache, lru_cache
 from html import escape, unescape
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qs
 
 import nbformat
@@ -21,6 +22,7 @@ from robomp_lab.core import warmup
 from robomp_lab.dashboards import course, index
 from robomp_lab.dashboards.course import role_of
 from robomp_lab.server.assets import Assets
+from robomp_lab.widgets.exporting.front_end import REPLAY
 
 # Cells with these tags list the course, and the server fills them in with no kernel.
 _LISTS: dict[str, Callable[[], Any]] = {
@@ -28,6 +30,18 @@ _LISTS: dict[str, Callable[[], Any]] = {
     "labs": course.labs,
     "tools": lambda: course.TOOLS,
 }
+#: The folder of an export that holds its recordings and pictures.
+RECORDINGS = "figures"
+_OUTPUTS = '<div class="robomp-outputs"></div>'
+# Words that ask for what only a live page can do, with those that an exported one has instead.
+_INSTEAD = re.compile(r'<span data-exported="([^"]*)">.*?</span>', re.DOTALL)
+
+
+class Recorded(NamedTuple):
+    """For each cell of an exported page: its outputs, and the HTML for a reader with no scripts."""
+
+    outputs: list[list[dict[str, Any]]]
+    stills: list[str]
 
 
 class Document:
@@ -41,9 +55,11 @@ class Document:
         What each of those is, or "plain".
     edition : int
         When the notebook was last changed.
+    texts : list of str
+        For each cell, the prose and questions that speak of it.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, exported: bool = False) -> None:
         notebook = nbformat.read(path, as_version=4)
         self.path, self.edition = path, path.stat().st_mtime_ns
         self.kernel = notebook.metadata.get("kernelspec", {}).get("name", "python3")
@@ -51,10 +67,12 @@ class Document:
         self.roles: list[str] = []
         self._theme = notebook.metadata.get("voila", {}).get("theme", "light")
         blocks: list[str] = []
-        prose_at = 0
-        for cell in notebook.cells:
+        prose_at, placed = 0, []
+        for number, cell in enumerate(notebook.cells):
             tags = cell.metadata.get("tags", ())
             if cell.cell_type == "markdown":
+                if exported:
+                    cell.source = _INSTEAD.sub(lambda found: unescape(found[1]), cell.source)
                 prose_at = len(blocks)
                 blocks.append(_prose(cell, path.parent))
             elif cell.cell_type == "raw":
@@ -66,12 +84,14 @@ class Document:
                 )
             elif cell.source.strip() and "skip-execution" not in tags:
                 block = self._place(cell.source, role_of(tags))
+                placed.append(number)
                 if "beside" in tags:
                     text, blocks = "".join(blocks[prose_at:]), blocks[:prose_at]
                     block = f'<div class="robomp-stage"><div>{text}</div>{block}</div>'
                 blocks.append(block)
                 if self.roles[-1] not in ("question", "plain"):
                     prose_at = len(blocks)
+        self.texts = [_text_around(notebook.cells, number) for number in placed if exported]
         self._body = "\n".join(blocks)
         heading = re.search(r"<h1[^>]*>(.*?)</h1>", self._body, re.DOTALL)
         title = unescape(re.sub(r"<.*?>", "", heading[1])) if heading else path.stem
@@ -85,16 +105,34 @@ class Document:
         return len(self.cells)
 
     def html(
-        self, assets: Assets, query: str, kernel_id: str | None, *, polled: bool = False
+        self,
+        assets: Assets,
+        query: str,
+        kernel_id: str | None,
+        *,
+        polled: bool = False,
+        recorded: Recorded | None = None,
     ) -> bytes:
-        """Return the page for one request."""
+        """Return the page for one request, or for an export."""
         dark = parse_qs(query).get("theme", [self._theme])[-1] in ("dark", "JupyterLab Dark")
         theme = "dark" if dark else "light"
-        config = assets.page_config(kernel_id) | {
+        working = bool(kernel_id or (recorded and self.cells))
+        config = assets.page_config(kernel_id, widgets=working) | {
             "jupyterLabTheme": theme,
             "robompOpening": self.opening(query),
             "robompSettings": holds_settings(query),
         }
+        body, preloaded = index.in_one_theme(self._body, theme, assets.url), []
+        if recorded:
+            config |= {"robompOutputs": recorded.outputs, "robompRecordings": RECORDINGS}
+            stills = iter(recorded.stills)
+            body = re.sub(
+                _OUTPUTS, lambda _: f"{_OUTPUTS}<noscript>{next(stills)}</noscript>", body
+            )
+            opening = chain(*recorded.outputs[: self.opening(query)])
+            preloaded = [
+                f"{RECORDINGS}/{one['recording']}.js" for one in opening if "recording" in one
+            ]
         name, folder = self.path.stem, self.path.parent
         if 'class="robomp-list"' in self._body:
             config["robompQuestions"] = {
@@ -108,12 +146,16 @@ class Document:
         return _template().generate(
             title=self.title,
             name=name,
-            body=index.in_one_theme(self._body, theme, assets.url),
+            body=body,
+            working=working,
+            replay=[f"{assets.url}/static/{name}" for name in REPLAY] + preloaded
+            if working and recorded
+            else [],
             dark=dark,
             root=assets.url,
             config=config,
             config_json=json.dumps(config).replace("<", "\\u003c"),
-            live=bool(kernel_id) or "$" in self._body or "\\begin" in self._body,
+            live=working or "$" in self._body or "\\begin" in self._body,
             compiling=bool(kernel_id) and not warmup.ready(),
             polled=polled,
             home=(folder / "index.ipynb").is_file(),
@@ -125,7 +167,7 @@ class Document:
 
     def _place(self, source: str, role: str) -> str:
         """Enter a cell, and return the HTML that waits for its outputs."""
-        inside = '<div class="robomp-outputs"></div>'
+        inside = _OUTPUTS
         if role == "figure":
             inside += _fold("The code of this figure", source)
         elif role == "code":
@@ -179,6 +221,23 @@ def _cached_digests(path: Path, *version: int) -> list[str]:
 
 def _digest(source: str) -> str:
     return hashlib.sha256(source.encode()).hexdigest()[:12]
+
+
+def _text_around(cells: list[Any], number: int) -> str:
+    """Return the prose and questions of a cell's section.
+
+    For a sandbox, add all that follows, and the links to it from anywhere.
+    """
+    roles = [role_of(cell.metadata.get("tags", ())) for cell in cells]
+    texts = [
+        cell.source if cell.cell_type == "markdown" or role == "question" else ""
+        for cell, role in zip(cells, roles, strict=True)
+    ]
+    headings = [at for at, text in enumerate(texts) if text.startswith("#")]
+    start = max((at for at in headings if at < number), default=0)
+    stop = min((at for at in headings if at > number and roles[number] != "sandbox"), default=None)
+    links = re.findall(r"#sandbox\?\S+", "\n".join(texts)) if roles[number] != "figure" else []
+    return "\n".join([*texts[start:stop], *links])
 
 
 def _prose(cell: Any, folder: Path) -> str:

@@ -44,7 +44,8 @@ FAILURE = ("This page could not be made", "The terminal that runs the server has
 
 
 @cache
-def _notice_template() -> Template:
+def notice_template() -> Template:
+    """Return the template of a small page of plain words."""
     return Template(Path(__file__).with_name("notice.html").read_text(encoding="utf-8"))
 
 
@@ -66,7 +67,7 @@ class Notices(JupyterHandler):
     def notice(self, title: str, text: str, links: dict[str, str] | None = None) -> None:
         """Finish with a small page that needs no kernel."""
         query = parse_qsl(self.request.query, keep_blank_values=True)
-        page = _notice_template().generate(
+        page = notice_template().generate(
             title=title,
             text=text,
             links=links or {},

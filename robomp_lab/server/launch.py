@@ -25,11 +25,18 @@ STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 WAKE_SECONDS = 0.25
 
 
-def prepare() -> None:
-    """Do what any server does first: check the libraries, and start compiling the solver."""
+def check_libraries() -> None:
+    """Stop unless the libraries have what pages need, and quieten them."""
     # jsonschema spends seconds building this optional parser, for a format that Jupyter never uses.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     require_names()
+    # Each kernel of an older ipykernel would print a warning about its debugger.
+    os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
+
+
+def prepare() -> None:
+    """Do what any server does first: check the libraries, and start compiling the solver."""
+    check_libraries()
     if not warmup.ready():
         print(
             "Compiling the fast solver in the background. This happens once, and the course "
@@ -37,8 +44,6 @@ def prepare() -> None:
             flush=True,
         )
         warmup.start()
-    # Each kernel of an older ipykernel would print a warning about its debugger.
-    os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
 
 
 def serve(options: Options, *, open_browser: bool) -> None:

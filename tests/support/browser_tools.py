@@ -28,7 +28,8 @@ SETTLED = """([quiet, patience]) => new Promise((resolve, reject) => {
   const started = performance.now();
   let changed = started;
   const observer = new MutationObserver(() => { changed = performance.now(); });
-  observer.observe(document.querySelector("#rendered_cells, .jp-NotebookPanel-notebook, #room"),
+  observer.observe(document.querySelector(
+    "#rendered_cells, .jp-NotebookPanel-notebook, #room, #robomp-figure"),
     {subtree: true, childList: true, attributes: true, characterData: true});
   const timer = setInterval(() => {
     const now = performance.now();

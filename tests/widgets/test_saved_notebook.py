@@ -107,14 +107,12 @@ def test_github_nbviewer_and_a_pdf_get_the_picture_and_the_prompt(tmp_path):
 
 
 def test_a_served_page_pays_nothing(open_voila, monkeypatch):
-    spy = (
-        "from robomp_lab.widgets.base import saving\nsaving._snapshot = saving._follow_cell = None"
-    )
+    spy = "from robomp_lab.widgets.base import saving\nsaving.snapshot = saving._follow_cell = None"
     page = open_voila([spy + FIGURE.format(0)]).page
     expect(page.get_by_text("The top is")).to_be_visible()
     expect(page.locator(".robomp-saved, .jp-RenderedImage")).to_have_count(0)
     monkeypatch.setenv("VOILA_REQUEST_URL", "")
-    monkeypatch.setattr(saving, "_snapshot", None)
+    monkeypatch.setattr(saving, "snapshot", None)
     assert set(saved(rw.Plot())) == {"text/plain", WIDGET}
 
 

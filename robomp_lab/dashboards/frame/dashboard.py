@@ -1,6 +1,7 @@
 """What every dashboard shares: presets, reset, navigation, links, scripts and downloads."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from html import escape
@@ -20,6 +21,7 @@ from robomp_lab.widgets.base.contract import port_of
 from robomp_lab.widgets.base.runner import Progress
 from robomp_lab.widgets.base.view import Download, asset, button, html, line, notice, set_class
 from robomp_lab.widgets.composing.controller import Controller
+from robomp_lab.widgets.exporting.exportable import Scene
 
 _FIRST_RESULT_SECONDS = 2.0
 
@@ -60,6 +62,8 @@ class Dashboard(Controller):
     css: ClassVar[Any] = asset(__file__, "style.css")
 
     hidden = Tuple()
+
+    _export_is_sandbox = True
 
     def __init__(
         self,
@@ -172,12 +176,27 @@ class Dashboard(Controller):
         """Say that the result has been edited, so that files on offer are out of date."""
         self.__drawer.invalidate()
 
+    def _export_scenes(self, text: str) -> list[Scene]:
+        inbox, row, lit = self.__inbox.children[0], self.__bar.buttons, self.__bar.buttons.value
+        start = partial(self.load_preset, lit) if lit else self._export_bookmark()
+        scenes = {lit or "": Scene(lit or "", start, [(self.__reset, "click")])}
+        for index, name in enumerate(row.options):
+            cues = [*(scenes[lit].cues if name == lit else ()), (row, str(index))]
+            load = partial(self.load_preset, name)
+            scenes[name] = Scene(name, load, [*cues, (inbox, f"preset={name}")])
+        for wish in re.findall(r"#(sandbox\?[^\s)\"]+)", text):
+            scenes[wish] = Scene(wish, partial(self.__follow, wish), [(inbox, unquote(wish))])
+        return list(scenes.values())
+
     # The frame. Its private names are mangled, so that a subclass cannot collide with them.
 
     def __lay_out(self, sidebar: Sequence[ipw.Widget], main: Sequence[ipw.Widget]) -> list[Any]:
         self.__drawer = Drawer(self, self.page or "dashboard")
         self.__address, self.__notice = html("", "robomp-hidden"), html()
-        tools = [button("Reset", self.reset, icon="undo", tip="Return to the default settings")]
+        self.__reset = button(
+            "Reset", self.reset, icon="undo", tip="Return to the default settings"
+        )
+        self.__inbox, tools = prose_links(self.__follow), [self.__reset]
         topics = {"link": ("Link", "link"), "python": ("Copy as Python", "code")}
         if type(self).script is Dashboard.script:
             del topics["python"]
@@ -188,7 +207,7 @@ class Dashboard(Controller):
             self.run_button.button_style = "primary"
             tools.insert(0, self.run_button)
         links = html(navigation(self.page) if self.page else "", "robomp-links")
-        tools += [self.__address, prose_links(self.__follow)]
+        tools += [self.__address, self.__inbox]
         self.__main = ipw.VBox(main, _dom_classes=("robomp-main",))
         body = [ipw.VBox(sidebar, _dom_classes=("robomp-sidebar",)), self.__main]
         return [

@@ -53,6 +53,13 @@ class Setting:
         """The trait's value."""
         return getattr(self.widget, self.trait)
 
+    position = value
+
+    @property
+    def widgets(self) -> list[Any]:
+        """The widget, in a list."""
+        return [self.widget]
+
     def assign(self, value: Any) -> None:
         """Set the trait, refusing a number that a slider would silently clamp."""
         if self.trait == "value" and (bounds := _bounds(self.widget)):

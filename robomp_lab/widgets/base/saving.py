@@ -25,7 +25,7 @@ def with_picture(bundle: dict[str, Any], views: Views) -> tuple[dict[str, Any], 
     if "VOILA_REQUEST_URL" in os.environ or "VOILA_PREHEAT" in os.environ:
         return bundle, {}  # a served page is never saved
     _follow_cell(views, late := bool(_working(views)))
-    data, metadata = ({}, {}) if late else _snapshot(views)
+    data, metadata = ({}, {}) if late else snapshot(views)
     return bundle | data, metadata
 
 
@@ -39,7 +39,8 @@ def words_sketch(text: str) -> list[Any]:
     return [figure] if lines else []
 
 
-def _snapshot(views: Views) -> tuple[dict[str, Any], dict[str, Any]]:
+def snapshot(views: Views) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the views' picture and description by MIME type, and the picture's metadata."""
     words, png, width = "", b"", 0
     try:
         words = "\n".join(filter(None, (view.alt_text() for view in views())))
@@ -92,7 +93,7 @@ def _follow_cell(views: Views, late: bool) -> None:
             _advised.add(request)
             output = display(_advice({}, {}), raw=True, display_id=True)
             if late:
-                _when_idle(views, lambda: output.update(_advice(*_snapshot(views)), raw=True))
+                _when_idle(views, lambda: output.update(_advice(*snapshot(views)), raw=True))
 
     shell.events.register("post_run_cell", advise)
 

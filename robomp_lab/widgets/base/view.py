@@ -163,9 +163,14 @@ def descendants(widget: ipw.Widget) -> Iterator[ipw.Widget]:
             stack.extend(reversed(item))
 
 
+def is_hidden(widget: ipw.Widget) -> bool:
+    """Say whether a widget is hidden, by `set_visible` or by its layout."""
+    return "robomp-hidden" in widget._dom_classes or widget.layout.display == "none"
+
+
 def shown_views(widget: ipw.Widget) -> Iterator[View]:
     """Yield the views in `widget` that are not hidden, in the order of the page."""
-    if "robomp-hidden" in widget._dom_classes or widget.layout.display == "none":
+    if is_hidden(widget):
         return
     if isinstance(widget, View):
         yield widget

@@ -1,8 +1,10 @@
 """What lies under every figure and dashboard: read the controls, compute, and feed the plots."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,18 +14,20 @@ from traitlets import TraitError
 from robomp_lab.widgets.base.contract import KNOWN, Display, Result, deliver, without_none
 from robomp_lab.widgets.base.runner import Runner
 from robomp_lab.widgets.base.view import View, set_class, shown_views
+from robomp_lab.widgets.exporting.exportable import Exportable
 
 
 class _Refused(ValueError, TraitError):
     """A control cannot take a value."""
 
 
-class Controller(View):
+class Controller(Exportable, View):
     """Keeps what is on show in step with some controls.
 
     A subclass puts `runner` among its children, and first sets `settings`. Each of those has
-    a ``value``, ``assign(value)``, ``watch(action)``, and ``recompute``, which is False if it
-    changes only how a result is shown. Private names are mangled, since users write subclasses.
+    its ``widgets``, a ``value``, a ``position`` that ``assign`` takes, ``watch(action)``, and
+    ``recompute``, which is False if it changes only how a result is shown. Private names are
+    mangled, since users write subclasses.
     """
 
     automatic: bool = True
@@ -106,6 +110,31 @@ class Controller(View):
         result = Result(value, known, options=keywords, shared=len(plots) > 1, **fields)
         for plot in plots:
             deliver(result, plot)
+
+    def export(self, path: str | os.PathLike[str], *, live: str | None = None) -> Path:
+        """Write one HTML file in which this responds with no Python, and return its path.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in ``.html``. Only an earlier export is replaced.
+        live : str, optional
+            An address to offer for whatever needs Python.
+        """
+        from robomp_lab.widgets.exporting.single import export
+
+        return export(self, path, live=live)
+
+    def _export_bookmark(self) -> Callable[[], None]:
+        positions = [(setting, setting.position) for setting in self.settings.values()]
+
+        def go_back() -> None:
+            with self._computing_once():
+                for setting, position in positions:
+                    if setting.position is not position:
+                        setting.assign(position)
+
+        return go_back
 
     def _check_settings(self, names: Any) -> None:
         if unknown := [name for name in names if name not in self.settings]:

@@ -45,6 +45,14 @@ class Control:
         brought = {name: getattr(self.given, name) for name in self.port.brings}
         return getattr(self.given, self.port.gives or self.port.trait), brought
 
+    @property
+    def position(self) -> Any:
+        """What `assign` takes to put it where it is."""
+        if self.parts:
+            return [part.position for part in self.parts]
+        pressed = isinstance(self.given, ipw.Button)
+        return self._clicks if pressed else getattr(self.given, self.port.trait)
+
     def assign(self, value: Any) -> None:
         """Set the control, as a user would."""
         if self.parts:

@@ -109,7 +109,7 @@ class Player(Display):
     def play(self, name: str) -> None:
         """Play one version on the page."""
         content = self.wav(name)
-        self._speaker.send({"name": name, "part": f"{self._excerpt()}"}, [content])
+        self._speaker.send(self._order(name), [content])
 
     def stop(self) -> None:
         """Stop the sound."""
@@ -135,6 +135,9 @@ class Player(Display):
         """Play the part of the recording that is on show."""
         for plot in [other for other in others if isinstance(other, RecordingPlot)][:1]:
             dlink((plot, "window"), (self, "window"))
+
+    def _order(self, name: str) -> dict[str, str]:
+        return {"name": name, "part": f"{self._excerpt()}"}
 
     def _shape(self) -> tuple[int, ...]:
         return next(iter(self._versions.values())).shape

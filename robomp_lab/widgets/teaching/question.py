@@ -1,6 +1,7 @@
 """A prediction to commit to before looking, or an exercise whose answer is checked."""
 
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -133,7 +134,7 @@ class Question(View):
         given = entered if self.choices else self._key.read(entered)
         if given is None:
             self.value = self.correct = None
-            self._say("Choose an answer first." if self.choices else self._key.refusal(entered))
+            self._say(self._key.refusal(entered))
             return self  # what is refused is neither kept nor a vote
         self.value = given
         self._mark()
@@ -204,31 +205,44 @@ class Question(View):
     def _mark(self, _: Any = None) -> None:
         if self.value is None:
             return
-        key = self._key
-        self.correct = key.accepts(joined(self.value) if self.choices else self.value)
-        if self.choices:
-            hint = self._hints.get(self.value, "")
-        else:
-            side = "high" if self.value > self.answer else "low"
-            hint = "" if self.correct else f"That is too {side}."
+        self.correct = self._key.accepts(joined(self.value) if self.choices else self.value)
         if self._held:
             self._feedback.value = ""
-        elif self.predict:
-            wrong = f"✗ The answer: {key.spell_answer()}."
-            self._say(f"**{'✓ As you predicted.' if self.correct else wrong}** {self.solution}")
         else:
-            self._say(f"**{'✓ Right.' if self.correct else '✗ Not yet.'}** {hint}")
+            self._say(self._verdict(self.value, self.correct))
+
+    def _verdict(self, value: Any, correct: bool) -> str:
+        if self.predict:
+            wrong = f"✗ The answer: {self._key.spell_answer()}."
+            return f"**{'✓ As you predicted.' if correct else wrong}** {self.solution}"
+        if self.choices:
+            hint = self._hints.get(value, "")
+        else:
+            hint = "" if correct else f"That is too {'high' if value > self.answer else 'low'}."
+        return f"**{'✓ Right.' if correct else '✗ Not yet.'}** {hint}"
 
     def _say(self, text: str) -> None:
-        tone = {None: "info", True: "good", False: "bad"}[self.correct]
         # The page hides a verdict when the student types. The count makes it show the next one,
         # even if that has the same words.
         self._verdicts += 1
-        verdict = (
-            f'<div class="robomp-notice robomp-{tone}" role="status" '
-            f'data-count="{self._verdicts}">{as_html(text)}</div>'
-        )
-        self._feedback.value = verdict + self._folded()
+        self._feedback.value = _notice(text, self.correct, self._verdicts) + self._folded()
+
+    def _marking(self) -> dict[str, Any]:
+        """Return all that marking.js needs to mark this question in an exported page."""
+        key = self._key
+        numbers = {"right": key.answer, "high": math.inf, "low": -math.inf}
+        values: dict[str, Any] = self._labels or numbers
+        right = {name: key.accepts(name if self.choices else one) for name, one in values.items()}
+        verdicts = {name: self._verdict(one, right[name]) for name, one in values.items()}
+        refusals = {"unread": key.refusal(""), "ambiguous": key.refusal("1,234")}
+        parts = ("entry", "submit", "feedback", "inbox", "outbox")
+        return {
+            "parts": {name: getattr(self, f"_{name}").model_id for name in parts},
+            **{name: getattr(key, name) for name in ("choices", "answer", "tolerance")},
+            "verdicts": {name: _notice(text, right[name]) for name, text in verdicts.items()},
+            "refusals": {name: _notice(text, None) for name, text in refusals.items()},
+            "folded": self._folded(),
+        }
 
     def _folded(self) -> str:
         if self.predict or self._held:
@@ -240,3 +254,9 @@ class Question(View):
 def as_html(text: str) -> str:
     """Escape a question's text for a page, keeping its paragraphs, `code` and **bold**."""
     return '<span class="robomp-break"></span>'.join(map(rich, paragraphs(text)))
+
+
+def _notice(text: str, correct: bool | None, count: int = 0) -> str:
+    tone = {None: "info", True: "good", False: "bad"}[correct]
+    marks = f'class="robomp-notice robomp-{tone}" role="status" data-count="{count}"'
+    return f"<div {marks}>{as_html(text)}</div>"

@@ -41,6 +41,8 @@ class Key(NamedTuple):
 
     def refusal(self, text: str) -> str:
         """Say what to type in place of a text that `read` cannot read."""
+        if self.choices:
+            return "Choose an answer first."
         if found := _AMBIGUOUS.search(text):
             whole, decimal = found[0].replace(",", ""), found[0].replace(",", ".")
             return f"Does {found[0]} mean {whole} or {decimal}? Type it without the comma."

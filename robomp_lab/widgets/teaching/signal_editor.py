@@ -205,9 +205,12 @@ class SignalEditor(Plot):
         return tuple(sorted(checked.items()))
 
     def _dragged(self, index: int, value: float) -> None:
+        self.move(index, self._reached(value))
+
+    def _reached(self, value: float) -> float:
         # No finer than a pixel, so that links and scripts stay short.
         digits = -int(np.floor(np.log10(tick_step(*self._limits, 500))))
-        self.move(index, float(np.clip(round(value, digits), *self._limits)))
+        return float(np.clip(round(value, digits), *self._limits))
 
     def _nudged(self, index: int, steps: int) -> None:
         self._dragged(index, self.signal[index] + steps * tick_step(*self._limits, 60))

@@ -122,7 +122,7 @@ class Stepper(View):
 
     def next_pick(self) -> None:
         """Move past the remaining iterates of this step."""
-        self.go_to(sum(step <= self.position[0] for step, _ in self._positions))
+        self.go_to(self._next_pick())
 
     def last(self) -> None:
         """Move to the last frame, and stay on the last."""
@@ -136,6 +136,9 @@ class Stepper(View):
         """Stop playing, and close the widget."""
         self._timer = -1
         super().close()
+
+    def _next_pick(self) -> int:
+        return sum(step <= self.position[0] for step, _ in self._positions)
 
     def _load(self, captions: Sequence[str], positions: Sequence[tuple[int, int]]) -> Self:
         self._captions, self._positions = tuple(captions), tuple(positions)

@@ -16,7 +16,9 @@
   const plainFetch = window.fetch.bind(window);
   /** @type {Output[][]} */
   const outputs = [];
-  let live = Boolean(config.kernelId);
+  /** @type {Output[][] | undefined} An exported page holds its outputs, and has no kernel. */
+  const recorded = config.robompOutputs;
+  let live = places.length > 0;
   let shown = 0;
 
   /** @type {(voila: Voila) => void} */
@@ -39,6 +41,7 @@
    * @param {number} count
    */
   async function request(count, idle = false) {
+    if (recorded) outputs.push(...recorded.slice(outputs.length, count));
     while (live && outputs.length < count) {
       const query = `start=${outputs.length}&stop=${count}${idle ? "&idle" : ""}`;
       const reply = await plainFetch(
@@ -89,7 +92,8 @@
       const data = bundle(output);
       const type = rendermime.preferredMimeType(data, "any");
       if (!type) continue;
-      if (type === VIEW) await arrival(app.widgetManager, data[VIEW].model_id);
+      if (output.recording) await /** @type {any} */ (window).robompReplay.load(output.recording);
+      else if (type === VIEW) await arrival(app.widgetManager, data[VIEW].model_id);
       const renderer = rendermime.createRenderer(type);
       renderer.addClass("jp-OutputArea-output");
       Widget.attach(renderer, place.querySelector(".robomp-outputs"));
@@ -109,6 +113,16 @@
     if (!live) for (const place of places) place.removeAttribute("data-waiting");
   }
 
+  // A server reads the address itself.
+  const foreign = /^(theme=|token=|_xsrf=|utm_|fbclid|gclid|voila-|$)/;
+  const parts = location.search.slice(1).split("&");
+  const settings = parts.filter((part) => !foreign.test(part)).join("&");
+  if (recorded && settings) {
+    config.robompSettings = true;
+    config.robompOpening =
+      places.findIndex((place) => place.matches('[data-role="sandbox"]')) + 1 || places.length;
+  }
+
   const opened = request(config.robompOpening).then(() => {
     status?.firstElementChild?.replaceChildren("Drawing the figures");
   });
@@ -123,7 +137,7 @@
   const sandbox = () => document.querySelector('[data-role="sandbox"], .robomp-dashboard');
 
   const first = (async () => {
-    if (!config.kernelId) return;
+    if (!places.length) return;
     if (config.robompSettings) sandbox()?.scrollIntoView();
     await opened;
     if (outputs.length) {
@@ -211,6 +225,15 @@
     formulas = first.then(() => pause(100)).then(() => Promise.all([...waiting].map(once)));
   });
 
+  // A link to another notebook may be in any state of a widget, so it is mended as it is used.
+  for (const type of recorded ? ["pointerdown", "focusin", "click"] : []) {
+    addEventListener(type, ({ target }) => {
+      const link = target instanceof Element ? target.closest("a[href]") : null;
+      const address = link?.getAttribute("href") ?? "";
+      link?.setAttribute("href", address.replace(/^([^:/?#]+)\.ipynb(?=$|[?#])/, "$1.html"));
+    });
+  }
+
   // Printing. A plot cannot lay itself out again for paper, so it keeps its size and is scaled.
 
   async function printAll() {
@@ -250,5 +273,5 @@
     for (const fold of unfolded) fold.open = false;
   });
 
-  Object.assign(window, { robomp: { connect, showAll, showSandbox } });
+  Object.assign(window, { robomp: { connect, settings, showAll, showSandbox } });
 }

@@ -34,7 +34,7 @@
     const link = event.target.closest?.("a[href]:not([href^='#'])");
     if (!theme() || !link || link.origin !== location.origin) return;
     const address = new URL(link.href);
-    if (address.pathname.endsWith(".ipynb") && !address.searchParams.has("theme")) {
+    if (/\.(ipynb|html)$/.test(address.pathname) && !address.searchParams.has("theme")) {
       link.search += `${link.search ? "&" : ""}theme=${encodeURIComponent(theme())}`;
     }
   }

@@ -24,3 +24,10 @@ document.getElementById("robomp-theme")?.addEventListener("click", (event) => {
   link.href = addressIn(dark ? "light" : "dark");
   link.textContent = dark ? "Light theme" : "Dark theme";
 });
+
+// No server has read the address of an exported page.
+{
+  const asked = new URLSearchParams(location.search).getAll("theme").at(-1);
+  const other = document.body.classList.contains("theme-dark") ? "light" : "dark";
+  if (asked === other) document.getElementById("robomp-theme")?.click();
+}

@@ -6,7 +6,7 @@
 
   const LINK_MS = 500;
   const VOTER_SECONDS = 30 * 86_400; // as long as Jupyter's own cookie lasts
-  /** @type {{robompStore: Store, robompWorkFile: (work: object, student: string, folder: string) => string}} */
+  /** @type {{robompStore: Store, robompWorkFile: (work: object, student: string, addressOf: (name: string) => string) => string}} */
   const { robompStore: store, robompWorkFile: workFile } = /** @type {any} */ (window);
   const config = JSON.parse(document.getElementById("jupyter-config-data")?.textContent ?? "{}");
   /** @type {Record<string, string[]>} The digests of each lesson's question cells, on the index. */
@@ -20,7 +20,8 @@
   // The link. The settings that a page was opened with may be anyone's, so those are not kept.
 
   /** @type {string | undefined} */
-  let lastQuery = config.robompSettings ? undefined : "";
+  let lastQuery =
+    config.robompSettings || /** @type {any} */ (window).robomp?.settings ? undefined : "";
   function noteLink() {
     const holder = document.querySelector("[data-robomp-query]");
     const query = holder?.getAttribute("data-robomp-query") ?? lastQuery;
@@ -99,7 +100,11 @@
   function download() {
     const student = part("name").value.trim();
     const folder = new URL(".", location.href).href;
-    const file = new Blob([workFile(store.everything(), student, folder)], { type: "text/html" });
+    /** @param {string} name */
+    const addressOf = (name) => `${folder}${name}.${config.robompOutputs ? "html" : "ipynb"}`;
+    const file = new Blob([workFile(store.everything(), student, addressOf)], {
+      type: "text/html",
+    });
     const words = student.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? ["my"];
     const link = document.createElement("a");
     link.href = URL.createObjectURL(file);
@@ -139,7 +144,7 @@
     });
   }
   markIndex();
-  if (config.kernelId) {
+  if (document.querySelector("[data-cell]")) {
     setInterval(noteLink, LINK_MS);
     addEventListener("pagehide", noteLink);
   }

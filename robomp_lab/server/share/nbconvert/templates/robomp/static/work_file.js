@@ -44,13 +44,13 @@
   /**
    * @param {{lessons: Map<string, Lesson>, unread: string[]}} work
    * @param {string} student Their name, or nothing.
-   * @param {string} folder The address that the lessons are under.
+   * @param {(name: string) => string} addressOf Gives the address of a lesson.
    */
-  function workFile({ lessons, unread }, student, folder) {
+  function workFile({ lessons, unread }, student, addressOf) {
     const title = safe(student ? `The work of ${student}` : "My work");
     const parts = [...lessons].map(([name, { answers, link }]) => {
       const query = link?.query ? `?${link.query}` : "";
-      const address = safe(`${folder}${encodeURIComponent(name)}.ipynb${query}`);
+      const address = safe(`${addressOf(encodeURIComponent(name))}${query}`);
       return `<h2>${safe(answers[0]?.title ?? link?.title)}</h2>
 ${answers.length ? `<ol>${answers.map(entry).join("\n")}</ol>` : ""}
 <p>${link ? "My last settings" : "The lesson"}: <a href="${address}">${address}</a></p>`;

@@ -1,0 +1,1 @@
+"""Notebooks as a site of plain files, which needs no server."""

@@ -1,0 +1,1 @@
+"""Figures for readers with no Python: their states are recorded, and a page replays them."""
