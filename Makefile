@@ -42,7 +42,7 @@ pin = $(RUN) uv pip compile --quiet --python $(VENV) --universal --python-versio
 
 .PHONY: run lab test quick lint format check check-wheel check-git-url check-binder check-lowest \
 	check-bounds check-pages check-platforms check-colab check-spyder check-hub check-slow \
-	check-firefox constraints docs help kernels test-tools
+	check-export check-firefox constraints docs help kernels test-tools
 
 run: $(VENV)/.run ## serve the course and open it (options: ARGS="--port 9000")
 	$(RUN) robomp_lab serve $(ARGS)
@@ -87,6 +87,9 @@ check-bounds: $(VENV)/.dev ## run the kernels' tests with every index checked
 
 check-pages: test-tools kernels ## walk through the other lessons, and every widget in JupyterLab
 	OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n 2 -m pages $(ARGS)
+
+check-export: test-tools kernels ## export the whole course, and hold each lesson to the live one
+	OPENBLAS_NUM_THREADS=1 $(RUN) pytest -rP tests/exporting/check_course.py $(ARGS)
 
 check-wheel: test-tools ## install the wheel in a clean environment and serve the course from it
 	$(RUN) pytest tests/installs/check_wheel.py

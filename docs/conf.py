@@ -6,7 +6,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import robomp_lab
-from docs import contents, reference_pages
+from docs import contents, live_gallery, reference_pages
 
 project = html_title = "robomp_lab"
 release = robomp_lab.__version__
@@ -39,6 +39,8 @@ html_show_sourcelink = False
 
 
 def setup(app):
-    """Write the generated reference, and give each index page its table of contents."""
+    """Write the generated reference, the tables of contents and the live gallery."""
     reference_pages.write()
     app.connect("source-read", contents.add_toctrees)
+    app.connect("source-read", live_gallery.put_frames)
+    app.connect("build-finished", live_gallery.export_examples)

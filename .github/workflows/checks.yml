@@ -23,6 +23,7 @@ jobs:
         include:
           - { python: "3.11", command: bash .ci/run }
           - { python: "3.13", command: make test check-pages }
+          - { python: "3.13", command: make check-export }
           - { python: "3.11", command: make check-lowest check-platforms }
           - { python: "3.11", command: make check-git-url check-binder }
           - { python: "3.12", command: make check-colab check-spyder }

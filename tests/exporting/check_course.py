@@ -76,9 +76,16 @@ def test_random_states_equal_the_live_ones(name, site, new_tab, open_voila):
     assert assert_like_the_live_page(exported, open_voila(name), random.Random(name), 3) > 8
 
 
+@pytest.fixture(scope="session")
+def hosted(site):
+    """The site's address. axe-core cannot read the style sheets of a file."""
+    with static_host(site) as (address, _):
+        yield address
+
+
 @every_lesson
-def test_a_lesson_reads_well(name, site, new_tab):
-    tab = open_offline(new_tab(touch=True), site / f"{name}.html")
+def test_a_lesson_reads_well(name, hosted, new_tab):
+    tab = new_tab(touch=True).visit(f"{hosted}{name}.html")
     reading, sandbox = Reading(tab, f"exported-{name}"), tab.page.locator('[data-role="sandbox"]')
     reading.assert_hook_is_on_the_first_screen()
     reading.check_page()
@@ -101,7 +108,7 @@ def test_a_lesson_reads_well(name, site, new_tab):
 
 
 @pytest.mark.parametrize("name", ["index", *(page.name for page in TOOLS)])
-def test_the_other_pages_open(name, site, new_tab):
-    tab = open_offline(new_tab(), site / f"{name}.html")
+def test_the_other_pages_open(name, hosted, new_tab):
+    tab = new_tab().visit(f"{hosted}{name}.html")
     Reading(tab, f"exported-{name}").check_page()
     expect(tab.page.locator(".robomp-needs-python:visible")).to_have_count(int(name != "index"))

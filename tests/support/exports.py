@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from mimetypes import guess_type
 from urllib.parse import unquote, urlsplit
@@ -18,13 +18,16 @@ from robomp_lab.server.network import LOOPBACK
 
 EXPORT = (sys.executable, "-m", "robomp_lab", "export")
 
-# What a reader sees of a cell. Two kernels differ only in their random names and their timings.
+# What a reader sees of a cell. Two kernels differ in their random names and their timings, and a
+# live preset stays unlit when its settings come back.
 _SEEN = r"""(cell) => {
   const parts = [...cell.querySelectorAll(".robomp-outputs > :last-child *")].filter((node) =>
-    !node.closest(".robomp-hidden, .robomp-runner, .robomp-handles, .robomp-needs-python"));
+    !node.closest(".robomp-hidden, .robomp-runner, .robomp-handles, .robomp-story")
+    && !node.matches(".robomp-dashboard > .widget-toggle-buttons *"));
   const all = (selector, read) => parts.filter((node) => node.matches(selector)).map(read);
-  const plain = (text) => text.replace(/plot-\w{8}/g, "plot").replace(/[\d.]+ [mµ]?s\b/g, "time");
-  const rounded = (text) => text?.replace(/-?\d+\.\d+(e-\d+)?/g, (x) => Math.round(10 * x) / 10);
+  const plain = (text) => text.replace(/plot-\w{8}/g, "plot").replace(/[\d.]+ [mµ]?s/g, "time");
+  const rounded = (text) => text?.replaceAll(" ", "")
+    .replace(/-?\d+\.\d+(e-\d+)?/g, (x) => Math.round(10 * x) / 10);
   return {
     lines: all(".bqplot path.line", (line) =>
       [rounded(line.getAttribute("d")), line.style.stroke, line.style.opacity]),
@@ -34,8 +37,8 @@ _SEEN = r"""(cell) => {
     words: all(".widget-html-content, figcaption, .widget-readout, .mod-active, .robomp-maps",
       (node) => plain(node.textContent)),
     pictures: all(".robomp-picture canvas", (canvas) => canvas.toDataURL()),
-    cursors: all(".robomp-cursor, .robomp-recording-frame", (box) =>
-      box.style.display || box.style.cssText.match(/\b(top|left|width):[^;]*/g).sort()),
+    cursors: all("b[title*=click i] ~ * .robomp-cursor, .robomp-recording-frame", (box) =>
+      box.style.display || [box.style.top, box.style.left, box.style.width]),
     inputs: all("select, input[type=checkbox]", (input) => [input.value, input.checked]),
   };
 }"""
@@ -102,6 +105,10 @@ def static_host(folder, prefix="/a course/~ada/"):
             self.send_header("Content-Length", len(packed[path]))
             self.end_headers()
             self.wfile.write(packed[path])
+
+        def handle(self):
+            with suppress(ConnectionError):  # the tab has closed
+                super().handle()
 
         def log_message(self, *_):
             pass
@@ -186,9 +193,9 @@ class Twins:
         ours = self.rng.choice([node for other, node in working if other == kind])
         # The live page greys nothing, so its twin is found by their place among all of that kind.
         anyhow = re.sub(r":enabled|:has\(.*\)$", "", kind)
-        among = "(root, [kind, node]) => [...root.querySelectorAll(kind)].indexOf(node)"
-        place = self.roots[0].evaluate(among, [anyhow, ours.element_handle()])
-        theirs = self.roots[1].locator(anyhow).nth(place)
+        rows = [root.locator(anyhow).locator("visible=true") for root in self.roots]
+        place = rows[0].evaluate_all("(all, node) => all.indexOf(node)", ours.element_handle())
+        theirs = rows[1].nth(place)
         self._work(kind, ours, theirs)
         self.tabs[1].settle(quiet=0.2)
         return f"{anyhow} {place}"
@@ -216,8 +223,6 @@ class Twins:
             ours.click(position=spot)
             if selected := self._get(ours, "selected"):
                 self._send(theirs, {"selected": selected})
-            else:  # its cursor moves by itself
-                theirs.click(position=spot)
         elif "handles" in kind:
             ours.click(position=spot)
             if not self.cells[0].locator(".robomp-asked").count():

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import re
+import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from urllib.parse import quote, urlsplit
@@ -91,7 +92,9 @@ def _document(path: Path) -> Document:
 
 
 async def _write_pages(runs: Iterable[Run], assets: Assets, draft: Path, config: Config) -> None:
-    kernels = PageKernels(config=config, log=logging.Logger("export", logging.ERROR))
+    connections = tempfile.TemporaryDirectory(prefix="robomp-lab-")
+    log = logging.Logger("export", logging.ERROR)
+    kernels = PageKernels(config=config, log=log, connection_dir=connections.name)
     turns = asyncio.Semaphore(min(os.cpu_count() or 1, _MOST_KERNELS))
 
     async def write(run: Run) -> None:
@@ -108,6 +111,7 @@ async def _write_pages(runs: Iterable[Run], assets: Assets, draft: Path, config:
         raise failures.exceptions[0] from None
     finally:
         await kernels.shutdown_all(now=True)
+        connections.cleanup()
 
 
 def _notice(title: str, text: str, links: dict[str, str]) -> bytes:

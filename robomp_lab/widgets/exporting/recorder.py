@@ -7,14 +7,16 @@ leaf is a state. The controls are listed again at every fork, as one may bring o
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from html import escape
 from typing import Any, NamedTuple
 
 import anywidget
 import ipywidgets as ipw
 
-from robomp_lab.widgets.base.runner import Runner
+from robomp_lab.widgets.base.runner import NextStep, Runner
 from robomp_lab.widgets.base.view import View, asset, descendants, html, is_hidden, set_visible
+from robomp_lab.widgets.controls.file_drop import FileDrop
 from robomp_lab.widgets.exporting.axes import Axis, axis_of, draws
 from robomp_lab.widgets.exporting.exportable import STATES, Exportable
 from robomp_lab.widgets.exporting.scenes import Scenes
@@ -31,7 +33,7 @@ _LIMITS = {
     "presets": "This copy replays the presets, and the controls that are not greyed. "
     "The rest needs Python.",
     "moves": "This copy replays a few moves. Your own need Python.",
-    "drawing": "Drawing on this needs Python.",
+    "input": "This needs Python to take your input.",
     "greyed": "The greyed controls need Python.",
     "drag": "This copy replays one moved sample at a time. More need Python.",
     "": "That needs Python.",  # it appears when a click goes unanswered
@@ -77,6 +79,12 @@ def shown(widget: ipw.Widget) -> Iterator[Any]:
         if not isinstance(widget, Question | Player | Runner | OcclusionBrush):
             for child in getattr(widget, "children", ()):
                 yield from shown(child)
+
+
+def _takes_anything(widget: Any) -> bool:
+    """Say whether a widget takes paint, scribbles or files, which have no places to list."""
+    scribbled = isinstance(widget, RecordingPlot) and widget._scribble
+    return scribbled or isinstance(widget, OcclusionBrush | FileDrop)
 
 
 def _label(widget: Any) -> str:
@@ -128,7 +136,8 @@ class Recorder:
         try:
             self._settle()
             for owner in self._scenes:
-                owner.wait()
+                with suppress(NextStep):
+                    owner.wait()
             tree = self._fork([], self._budget)
             for scenes in self._scenes.values():
                 scenes.check_labels()
@@ -268,19 +277,13 @@ class Recorder:
         return {"speaker": player._speaker.model_id, "stop": stop.model_id, "versions": versions}
 
     def _note_limits(self, seen: list[Any], path: list[Axis], greyed: bool) -> None:
-        working = {axis.source for axis in path}
-        for widget in seen:
-            scribbled = isinstance(widget, RecordingPlot) and widget._scribble
-            ignored = isinstance(widget, anywidget.AnyWidget) and widget not in working
-            if (
-                scribbled
-                or isinstance(widget, OcclusionBrush)
-                or (ignored and any(widget in descendants(one) for one in self._settings))
-            ):
-                self._limits.add("drawing")
+        sheets = {one for one in seen if isinstance(one, anywidget.AnyWidget)}
+        deaf = sheets - {axis.source for axis in path}
         facts = {
             "presets": self._is_sandbox() and bool(path),
             "moves": any(owner._export_plan.moves for owner in self._scenes),
+            "input": any(map(_takes_anything, seen))
+            or any(deaf.intersection(shown(control)) for control in self._settings),
             "greyed": greyed,
             "drag": any(axis.hears == "move" for axis in path),
         }

@@ -11,9 +11,9 @@ if (!("robompReplay" in window)) {
   /** @type {Map<string, Promise<unknown>>} */
   const loading = new Map();
   /** @type {(voila: {app: any, rendermime: any, Widget: any}) => void} */
-  let start = () => {};
-  const started = new Promise((resolve) => {
-    start = resolve;
+  let activated = () => {};
+  const voila = new Promise((resolve) => {
+    activated = resolve;
   });
 
   /** @param {string} name */
@@ -35,7 +35,8 @@ if (!("robompReplay" in window)) {
 
   /** @param {string} name */
   const open = async (name) => {
-    const [content, { app }] = await Promise.all([unpack(name), started]);
+    const [content, { app }] = await Promise.all([unpack(name), voila]);
+    await app.started;
     /** @param {number} shelf */
     const sounds = (shelf) => unpack(`${name}-${shelf}`);
     return new host.robompRecording(content, app.widgetManager, sounds).start();
@@ -78,7 +79,8 @@ if (!("robompReplay" in window)) {
         rendermime.removeMimeType(VIEW);
         rendermime.addFactory({ safe: false, mimeTypes: [VIEW], createRenderer }, -10);
         app.widgetManager = manager;
-        app.started.then(() => start({ app, rendermime, Widget }));
+        document.documentElement.classList.add("robomp-recorded");
+        activated({ app, rendermime, Widget });
         return { registerWidget: (/** @type {unknown} */ kind) => manager.register(kind) };
       },
     });
@@ -92,5 +94,5 @@ if (!("robompReplay" in window)) {
     },
     get: plugin,
   };
-  host.robompReplay = { give: given.set.bind(given), unpack, load, started };
+  host.robompReplay = { give: given.set.bind(given), unpack, load, voila };
 }

@@ -74,5 +74,5 @@ class Scenes:
 
     def _make(self, move: Callable[[], Any]) -> None:
         self._start()
-        self.owner.wait()
+        self.owner.runner.wait()
         move()

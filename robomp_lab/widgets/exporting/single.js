@@ -34,7 +34,7 @@
     Object.defineProperty(HTMLScriptElement.prototype, "src", {
       ...source,
       set(address) {
-        const name = address.slice(address.lastIndexOf("/") + 1);
+        const name = address.replace(/^.*\/|\?.*$/g, "");
         const text = name === "replay.js" ? "" : scripts[name];
         const file = new Blob([text], { type: "text/javascript;charset=utf-8" });
         source?.set?.call(this, text === undefined ? address : URL.createObjectURL(file));
@@ -51,8 +51,7 @@
 
   addEventListener("load", async () => {
     serve(JSON.parse(new TextDecoder().decode(await host.robompReplay.unpack("scripts"))));
-    const { app, rendermime, Widget } = await host.robompReplay.started;
-    app.shell.add = () => {};
+    const { app, rendermime, Widget } = await host.robompReplay.voila;
     if (!config.robompFormulas) rendermime.latexTypesetter.typeset = () => {};
     const { recording, views } = config.robompFigure;
     await host.robompReplay.load(recording);

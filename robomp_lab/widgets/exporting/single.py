@@ -25,7 +25,7 @@ with warnings.catch_warnings():  # importing Voila changes the filters
     from robomp_lab.widgets.exporting.front_end import REPLAY, FrontEnd, plugin
 
 _MARK = b'<meta name="generator" content="robomp_lab export 1">'
-_FONT = re.compile(r'\w+\.p\+"(\w+\.(woff2?|ttf|eot|svg))"')
+_FONT = re.compile(r'\b\w+\.p\+"(\w+\.(woff2?|ttf|eot|svg))"')
 
 
 def export(widget: Any, path: str | os.PathLike[str], *, live: str | None = None) -> Path:
