@@ -32,7 +32,7 @@ method's colour, and any other key is a label. One call of [`compose`](guides/co
 controls and plots into a live figure. You can also [build your own](guides/extending.md), and a
 dashboard with presets, links and downloads. The [reference](api.md) lists every parameter.
 
-In the built manual the examples below are [exported](guides/composing.md#export-a-figure), and respond.
+In the built manual each example is [exported](guides/composing.md#export-a-figure), and responds.
 Plots in one figure or dashboard mark the same sample or atom under the pointer. Each control has a
 name for screen readers, and each plot has a description of its data, which `alt_text()` returns.
 

@@ -5,15 +5,19 @@
   /** @typedef {import("./choosing.js").State} State */
 
   const NOTE_MS = 4000;
+  const UNRECORDED = "This link's settings need Python, so the usual ones are on show.";
   const STEPPING_KEYS = /^(Arrow|Page|[-+=]$)/;
 
   /** @type {any} */
   const host = window;
-  let stepping = false; // whether the reader's last input was a step, and not a place
-  for (const type of ["keydown", "wheel", "pointerdown"]) {
+  let stepping = false; // whether the input in hand asks for a step, and not for a place
+  for (const type of ["keydown", "wheel"]) {
     /** @param {Event} event */
     const note = (event) => {
-      stepping = event instanceof KeyboardEvent ? STEPPING_KEYS.test(event.key) : type === "wheel";
+      stepping = event instanceof KeyboardEvent ? STEPPING_KEYS.test(event.key) : true;
+      setTimeout(() => {
+        stepping = false; // a slider that is drawn later may round its value unasked
+      });
     };
     addEventListener(type, note, { capture: true, passive: true });
   }
@@ -71,16 +75,8 @@
     /** Make the widgets, and go to the settings in the page's address if there are any. */
     async start() {
       await Promise.all(Object.keys(this.tape.first).map((id) => this.#make(id)));
-      const asked = host.robomp?.settings;
-      if (!asked || !this.path.leaf.link) return;
-      const [scenes] = this.path.turns;
-      if (
-        scenes &&
-        this.#cue(scenes, (/** @type {string} */ cue) => cue.endsWith(` sandbox?${linkIn(asked)}`))
-      )
-        return;
-      if (this.path.seek((/** @type {any} */ { link }) => link === `?${asked}`)) await this.draw();
-      else this.#refuse("This link's settings need Python, so the usual ones are on show.");
+      if (host.robomp?.settings && this.path.leaf.link) this.#restore(host.robomp.settings);
+      await this.#drawn;
     }
 
     /** @type {(id: string, traits: object) => void} */
@@ -102,6 +98,18 @@
     draw() {
       this.#drawn = this.#drawn.then(() => this.#show(this.path.leaf.state));
       return this.#drawn;
+    }
+
+    /** @param {string} query A link from the prose, or one that the address bar once showed. */
+    #restore(query) {
+      const [scenes] = this.path.turns;
+      if (scenes && this.#cue(scenes, (cue) => cue.endsWith(` sandbox?${linkIn(query)}`))) return;
+      if (this.path.seek((/** @type {{link: string}} */ { link }) => link === `?${query}`)) {
+        this.draw();
+      } else {
+        const note = this.models[this.tape.note].get("value");
+        this.set(this.tape.note, { value: note.replace(/>[^<]*/, `>${UNRECORDED} `) });
+      }
     }
 
     /** @param {string} id */
@@ -161,7 +169,6 @@
           this.#touched.push([id, name]);
         }
       }
-      stepping = false;
     }
 
     /** @type {(id: string, message: any) => void} */
@@ -189,14 +196,9 @@
     }
 
     /** Undo what the reader did, and bring them the line that says why. */
-    #refuse(words = "") {
+    #refuse() {
       const { note, first } = this.tape;
-      const { value, _dom_classes } = this.#traits(first[note]);
-      const text = words ? value.replace(/>[^<]*/, `>${words} `) : value;
-      if (words) {
-        this.set(note, { value: text });
-        return;
-      }
+      const _dom_classes = this.value(first[note]._dom_classes);
       this.set(note, { _dom_classes: ["robomp-note", "robomp-needs-python", "robomp-asked"] });
       clearTimeout(this.#timer);
       this.#timer = setTimeout(() => this.set(note, { _dom_classes }), NOTE_MS);
