@@ -37,8 +37,11 @@ def test_thinning_keeps_the_ends_and_what_is_named_within_its_count(size, count,
     chosen = evenly(size, count, needed)
     assert needed <= set(chosen) <= set(range(size))
     assert len(chosen) == max(min(count, size), len(needed))
+    gaps = np.diff(chosen)
     if len(needed) == 2:
-        assert np.ptp(np.diff(chosen)) <= 1
+        assert np.ptp(gaps) <= 1
+    if len(chosen) > len(needed):  # values that are named close together leave no hole
+        assert gaps.max() <= math.ceil(size / (len(chosen) - len(needed) + 1))
 
 
 def test_the_numbers_that_a_text_names():

@@ -15,6 +15,7 @@ from typing import Any
 from robomp_lab.server.document import RECORDINGS, Document, Recorded
 from robomp_lab.server.export import in_kernel
 from robomp_lab.server.visits import PageKernels, execute
+from robomp_lab.widgets.base.view import rich
 
 _VIEW = "application/vnd.jupyter.widget-view+json"
 # With none of Voila's variables, a figure computes at once and leaves a picture of itself.
@@ -106,7 +107,7 @@ class Run:
         data = output.get("data", {})
         words = re.sub(r"\x1b\[[\d;]*m", "", output.get("text") or data.get("text/plain", ""))
         if "image/png" not in data:
-            return f"<p>{escape(words)}</p>" if _VIEW in data else f"<pre>{escape(words)}</pre>"
+            return f"<p>{rich(words)}</p>" if _VIEW in data else f"<pre>{escape(words)}</pre>"
         picture = base64.b64decode(data["image/png"])
         name = f"{hashlib.sha256(picture).hexdigest()[:12]}.png"
         (self.folder / name).write_bytes(picture)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,9 +29,9 @@ def share(budget: float, later: Sequence[tuple[int, int]]) -> int:
 
 def evenly(size: int, count: int, kept: Iterable[int] = ()) -> list[int]:
     """Return about `count` evenly spread indices below `size`, with both ends and those `kept`."""
-    needed = {0, size - 1, *kept}
-    spread = set(np.linspace(0, size - 1, min(count, size)).round().astype(int).tolist())
-    for index in sorted(needed - spread):
-        if spare := spread - needed:
-            spread.remove(min(spare, key=lambda other: (abs(other - index), other)))
-    return sorted(spread | needed)
+    needed = sorted({0, size - 1, *kept})
+    pieces = dict.fromkeys(pairwise(needed), 1)  # into how many each gap is cut
+    for _ in range(min(count, size) - len(needed)):
+        pieces[max(pieces, key=lambda gap: (gap[1] - gap[0]) / pieces[gap])] += 1
+    cuts = (np.linspace(*gap, cut + 1).round().astype(int).tolist() for gap, cut in pieces.items())
+    return sorted({*needed}.union(*cuts))
