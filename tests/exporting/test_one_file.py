@@ -1,5 +1,6 @@
 """``figure.export``: one file, worked in a browser that has no network."""
 
+import bqplot as bq
 import ipywidgets as ipw
 import numpy as np
 import pytest
@@ -96,6 +97,19 @@ def test_paint_is_taken_back_with_a_reason_and_a_move_is_replayed(tmp_path, new_
     tab.page.get_by_role("button", name=MARKUP).click()
     expect(tab.page.locator(".robomp-live")).to_have_text("True")
     assert tab.page.evaluate(picture) != clean
+
+
+def test_a_mark_of_ones_own_that_is_dragged_goes_back_with_a_reason(tmp_path, new_tab):
+    plot = rw.Plot().draw(rw.Series([0, 2], [0, 2]))
+    plot.overlay(bq.Scatter(x=[1], y=[1], scales=plot.scales, enable_move=True, default_size=400))
+    tab = open_figure(new_tab(), export(plot, tmp_path / "a.html"))
+    expect(tab.page.get_by_text("This needs Python to take your input.")).to_be_visible()
+    dot = tab.page.locator(".dot.element")
+    before = dot.bounding_box()
+    tab.drag(dot, (0.5, 0.5), (5, 2))
+    expect(tab.page.locator(".robomp-asked")).to_be_visible()
+    tab.settle()
+    assert dot.bounding_box()["x"] == pytest.approx(before["x"], abs=2)
 
 
 def test_a_browser_gives_any_text_the_kernels_verdict(tmp_path, new_tab):

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import anywidget
+import bqplot as bq
 import ipywidgets as ipw
+from bqplot.interacts import Selector
 
 from robomp_lab.widgets.base.runner import Runner
 from robomp_lab.widgets.base.view import descendants, is_hidden
@@ -43,9 +45,15 @@ def _shown(widget: ipw.Widget) -> Iterator[Any]:
 
 
 def _takes_anything(widget: Any) -> bool:
-    """Say whether a widget takes paint, scribbles or files, which have no places to list."""
+    """Say whether a widget takes paint, scribbles, files or drags that have no places to list."""
+    if isinstance(widget, bq.Figure):
+        return any(map(_is_dragged, [widget.interaction, *widget.marks]))
     scribbled = isinstance(widget, RecordingPlot) and widget._scribble
     return scribbled or isinstance(widget, OcclusionBrush | FileDrop)
+
+
+def _is_dragged(part: Any) -> bool:
+    return isinstance(part, Selector) or getattr(part, "enable_move", False)
 
 
 def _label(widget: Any) -> str:
@@ -124,7 +132,8 @@ class Controls:
         """Return the drawn widgets whose input needs an answer. A bare cursor moves by itself."""
         widgets = self.widgets()
         free = {one._canvas for one in widgets if self._is_bare_cursor(one)}
-        return [one for one in widgets if isinstance(one, anywidget.AnyWidget) and one not in free]
+        drawn = (one for one in widgets if isinstance(one, anywidget.AnyWidget) or _is_dragged(one))
+        return [one for one in drawn if one not in free]
 
     def _is_bare_cursor(self, widget: Any) -> bool:
         unused = widget not in self._settings and not self.is_sandbox

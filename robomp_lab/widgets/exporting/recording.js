@@ -173,7 +173,7 @@
 
     /** @type {(id: string, message: any) => void} */
     #hear(id, message) {
-      if (message.event === "point" || this.playing.hear(id, message)) return;
+      if (["point", "hover"].includes(message.event) || this.playing.hear(id, message)) return;
       for (const question of this.questions) question.hear(id);
       for (const turn of /** @type {Turn[]} */ (this.path.turns)) {
         const { source, hears, cycles } = turn.fork;
