@@ -36,7 +36,8 @@ const tab = (disk, refused = () => false) => {
   });
   vm.runInNewContext(scripts, { window, Event });
   const store = window.robompStore;
-  const file = (name = "") => window.robompWorkFile(store.everything(), name, "http://class/");
+  const addressOf = (lesson) => `http://class/${lesson}.ipynb`;
+  const file = (name = "") => window.robompWorkFile(store.everything(), name, addressOf);
   return { ...store, file };
 };
 const stored = () =>

@@ -80,7 +80,7 @@ def _read_manifest(folder: Path) -> dict[str, list[str]]:
         manifest = json.loads(path.read_bytes())
         if manifest["version"] == VERSION:
             return {name: list(digests) for name, digests in manifest["files"].items()}
-        why = "is from a later version of robomp-lab"
+        why = "is from another version of robomp-lab"
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         why = "is damaged"
     raise ValueError(
