@@ -56,7 +56,7 @@ class Axis:
     parts : sequence of Widget
         The widgets that work by it, besides `source` and those with cues.
     manner : dict
-        Whatever else replay.js must know of it.
+        Whatever else the page must know of it.
     """
 
     source: ipw.Widget
@@ -80,9 +80,9 @@ def _rewind(widget: Any, trait: str) -> Callable[[], Any]:
     return partial(setattr, widget, trait, getattr(widget, trait))
 
 
-def counted(count: int) -> Callable[[int], list[Place]]:
+def indices(count: int, kept: Sequence[int] = ()) -> Callable[[int], list[Place]]:
     """Return an `Axis.offer` of the places from 0 to `count`, thinned evenly."""
-    return lambda wanted: [(index,) for index in evenly(count, wanted)]
+    return lambda wanted: [(index,) for index in evenly(count, wanted, kept)]
 
 
 @singledispatch
@@ -150,12 +150,10 @@ def _menu(menu: Any, keep: Keep) -> Axis:
     count, start = len(menu._options_labels), _NOWHERE if menu.index is None else menu.index
     named = [at for at, one in enumerate(menu._options_values) if np.isscalar(one) and one in keep]
 
-    def offer(wanted: int) -> list[Place]:
-        return [(index,) for index in evenly(count, wanted, named)]
-
     def go(place: Place) -> None:
         menu.index = place[0]
 
+    offer = indices(count, named)
     fewest = _FEWEST if isinstance(menu, ipw.SelectionSlider) else count
     return Axis(menu, "index", (start,), _rewind(menu, "index"), go, offer, count, fewest=fewest)
 
@@ -166,7 +164,7 @@ def _tick(box: Any, keep: Keep) -> Axis:
     def go(place: Place) -> None:
         box.value = bool(place[0])
 
-    return Axis(box, "value", (int(box.value),), _rewind(box, "value"), go, counted(2), 2)
+    return Axis(box, "value", (int(box.value),), _rewind(box, "value"), go, indices(2), 2)
 
 
 def draws(button: ipw.Button, assign: Callable[[int], Any], first: int) -> Axis:
@@ -222,7 +220,7 @@ def _stepper(stepper: Stepper, keep: Keep) -> Axis:
     manner = {"plays": [play.model_id, stepper.interval]}
     where = stepper._slider, "value", (stepper.index,), _rewind(stepper, "value")
     return Axis(
-        *where, go, counted(count), count, fewest=count, cues=cues, parts=[play], manner=manner
+        *where, go, indices(count), count, fewest=count, cues=cues, parts=[play], manner=manner
     )
 
 
@@ -235,10 +233,11 @@ def _clicks(view: Any, hears: str, start: Any, cells: Sequence[Sequence[int]]) -
     sheet, trait = _sheet_of(view), port_of(view).trait
     if not view.has_trait(trait) or not all(cells):
         return None
+    most = math.prod(map(len, cells))
 
     def offer(count: int) -> list[Place]:
-        kept = math.prod(map(len, cells)) / count
-        sides = [(side, max(1, round(len(side) / kept ** (1 / len(cells))))) for side in cells]
+        stride = (most / count) ** (1 / len(cells))
+        sides = [(side, max(1, round(len(side) / stride))) for side in cells]
         # The middle of each block stands for it.
         middles = ([side[int((k + 0.5) * len(side) / n)] for k in range(n)] for side, n in sides)
         return list(product(*middles))
@@ -247,7 +246,6 @@ def _clicks(view: Any, hears: str, start: Any, cells: Sequence[Sequence[int]]) -
         message = {"event": "choose", "index": place[0]} if hears == "choose" else {hears: place}
         sheet._handle_custom_msg(message, [])
 
-    most = math.prod(map(len, cells))
     start = tuple(start or [_NOWHERE] * len(cells))
     return Axis(sheet, hears, start, _rewind(view, trait), go, offer, most, fewest=9)
 

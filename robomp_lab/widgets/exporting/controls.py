@@ -177,8 +177,8 @@ class Controls:
         inputs = (one for one in self.shown() if one.has_trait("disabled") and not one.disabled)
         return [one for one in inputs if one not in working]
 
-    def limits(self, path: list[Axis]) -> set[str]:
-        """Return the `LIMITS` that hold at the end of a `path`."""
+    def limits(self, path: list[Axis], greyed: list[Any]) -> set[str]:
+        """Return the `LIMITS` that hold at the end of a `path`, where some inputs are `greyed`."""
         seen = self.shown()
         sheets = {one for one in seen if isinstance(one, anywidget.AnyWidget)}
         deaf = sheets - {axis.source for axis in path}
@@ -187,7 +187,7 @@ class Controls:
             "moves": any(owner._export_plan.moves for owner in self.scenes),
             "input": any(map(_takes_anything, seen))
             or any(deaf.intersection(_shown(control)) for control in self._settings),
-            "greyed": bool(self.greyed(path)),
+            "greyed": bool(greyed),
             "drag": any(axis.hears == "move" for axis in path),
         }
         return {name for name, holds in facts.items() if holds}

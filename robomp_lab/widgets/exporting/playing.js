@@ -33,10 +33,8 @@
       for (const { speaker, stop, versions } of this.#players) {
         if (id === stop) this.hush();
         else if (id in versions) this.#sound(speaker, ...versions[id]);
-        else if (id !== speaker) continue;
-        for (const [button, [{ name }]] of id === speaker ? Object.entries(versions) : []) {
-          this.recording.set(button, { button_style: name === playing ? "primary" : "" });
-        }
+        else if (id === speaker) this.#light(versions, playing);
+        else continue;
         return true;
       }
       const turn = this.#stepper(id);
@@ -47,6 +45,13 @@
     hush() {
       this.#orders++;
       for (const { speaker } of this.#players) this.#order(speaker, { name: null, part: "" });
+    }
+
+    /** @type {(versions: Player["versions"], playing?: string) => void} */
+    #light(versions, playing) {
+      for (const [button, [{ name }]] of Object.entries(versions)) {
+        this.recording.set(button, { button_style: name === playing ? "primary" : "" });
+      }
     }
 
     /** @type {(speaker: string, order: Order, span: number[]) => Promise<void>} */

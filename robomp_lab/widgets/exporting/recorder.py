@@ -135,8 +135,9 @@ class Recorder:
         """Return the state on show, with whatever does not respond in it greyed."""
         if self._touched:
             raise Linked(self._touched[0])
-        self._limits |= self._controls.limits(path)
-        instead = {one: {"disabled": True} for one in self._controls.greyed(path)}
+        greyed = self._controls.greyed(path)
+        self._limits |= self._controls.limits(path, greyed)
+        instead = {one: {"disabled": True} for one in greyed}
         for slider in (axis.source for axis in path if axis.source.has_trait("continuous_update")):
             instead[slider] = {"continuous_update": True}  # there is nothing to wait for
         players = [self._sounds(one) for one in self._controls.shown() if isinstance(one, Player)]

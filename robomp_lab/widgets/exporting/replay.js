@@ -1,5 +1,6 @@
 // Stands where Voila's connection to a kernel would: it gives the page a widget manager, and fills
 // that from recordings. They come as scripts, since a page at a file: address can fetch nothing else.
+// The page loads this file, and Voila then loads it again as a plugin.
 if (!("robompReplay" in window)) {
   const VIEW = "application/vnd.jupyter.widget-view+json";
 

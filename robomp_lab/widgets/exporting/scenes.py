@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as ipw
 
 from robomp_lab.data.files.shared.wording import joined
-from robomp_lab.widgets.exporting.axes import Axis, Cues, Place, counted
+from robomp_lab.widgets.exporting.axes import Axis, Cues, Place, indices
 from robomp_lab.widgets.exporting.exportable import Scene
 
 
@@ -49,14 +49,15 @@ class Scenes:
 
     def check_labels(self) -> None:
         """Refuse a label in the plan that was never on show."""
-        for name, label in sorted(self._unmet):
+        if self._unmet:
+            name, label = min(self._unmet)
             raise ValueError(f"controls names {label!r}, but {name or 'it'} has no such control")
 
     def axis(self) -> Axis:
         """Return the axis. Loading a dashboard's scene moves all its other controls."""
         count, manner = len(self._scenes), {"resets": self.owner._export_is_sandbox}
         where = self.buttons, "", (0,), partial(self._go, (0,)), self._go
-        return Axis(*where, counted(count), count, fewest=count, cues=self._cues, manner=manner)
+        return Axis(*where, indices(count), count, fewest=count, cues=self._cues, manner=manner)
 
     def _cues(self, place: Place) -> Cues:
         cues = {cue: (at,) for at, scene in enumerate(self._scenes) for cue in scene.cues}

@@ -11,8 +11,10 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+from ipywidgets import HTMLMath
 from tornado.template import Template
 
+from robomp_lab.data.files.writers import atomic_path
 from robomp_lab.widgets.base.saving import snapshot
 from robomp_lab.widgets.base.view import asset, descendants, shown_views
 from robomp_lab.widgets.exporting.exportable import checked_address
@@ -47,7 +49,7 @@ def export(widget: Any, path: str | os.PathLike[str], *, live: str | None = None
     front = FrontEnd("/", VoilaConfiguration(), "lab", recorded=True)
     needed = {*recording.modules, "@jupyter-widgets/jupyterlab-manager"}
     extensions = [one for one in front.extensions if one["name"] in needed]
-    formulas = any(type(part).__name__ == "HTMLMath" for part in descendants(widget))
+    formulas = any(isinstance(part, HTMLMath) for part in descendants(widget))
     config = front.config("packed", [*extensions, plugin("robomp-replay", "replay.js")]) | {
         "jupyterLabTheme": "light",
         "robompFigure": {"recording": recording.name, "views": [recording.bar, widget.model_id]},
@@ -63,12 +65,8 @@ def export(widget: Any, path: str | os.PathLike[str], *, live: str | None = None
         recording=recording,
         packed=_packed(tuple(dict.fromkeys(_scripts(front, extensions, formulas)))),
     )
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
+    with atomic_path(path) as draft:
         draft.write_bytes(page)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
     return path
 
 
@@ -76,8 +74,8 @@ def _scripts(front: FrontEnd, extensions: list[dict[str, Any]], formulas: bool) 
     yield from (front.files[f"static/{name}"] for name in ("voila.js", "voila-style.js"))
     for path in front.parts("joined/voila.js"):
         yield path
-        starts, typesets = (word in path.read_bytes() for word in (b"jupyterapp=", b"MathJaxTypes"))
-        if starts or (typesets and formulas):
+        script = path.read_bytes()
+        if b"jupyterapp=" in script or (formulas and b"MathJaxTypes" in script):
             yield from front.loaded_by(path)
     for extension in extensions:
         yield from front.scripts_of(extension)
