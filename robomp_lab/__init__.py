@@ -8,6 +8,7 @@ from robomp_lab.core.losses import Loss
 from robomp_lab.core.method import Method, Tuning
 from robomp_lab.core.registry import get_method, methods, register
 from robomp_lab.core.results import Codes, Fit, Iterate, Step
+from robomp_lab.core.uncertainty import standard_errors
 
 if TYPE_CHECKING:
     from robomp_lab.imaging import denoise
@@ -31,6 +32,7 @@ __all__ = [
     "register",
     "repair",
     "solve",
+    "standard_errors",
     "trace",
 ]
 
