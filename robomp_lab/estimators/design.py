@@ -1,20 +1,42 @@
 """A regression's features as a dictionary for the solver."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_scalar
 
+from robomp_lab.core.aliases import Floats, Indices
 from robomp_lab.core.api import solve
 from robomp_lab.core.method import Method
+from robomp_lab.core.reference.rules import REJECT
 from robomp_lab.core.results import Fit
 from robomp_lab.core.runtime.conditioning import WILD, typical
-from robomp_lab.core.scales import quantile, tau_scale
+from robomp_lab.core.scales import estimate, quantile, tau_scale
+from robomp_lab.core.uncertainty import covariance_root
+from robomp_lab.estimators.inputs import dense
 
 _WILD_SHARE = 0.25  # of the rows: any more, and a wide range is the nature of the features
 _MOST_COPIES = 20  # of a row, on average, before weights are left as weights
 _LARGEST = 1e150  # the solver squares the features
+
+
+class Uncertainty(NamedTuple):
+    """How sure one target's predictions are.
+
+    `root` is that of the covariance of the coefficients of ``[X[:, support] - centre, 1]``.
+    """
+
+    support: Indices
+    centre: Floats
+    root: Floats
+    noise: float
+
+    def std(self, X: Any) -> Floats:
+        """Return the standard deviation of a new observation at each row of `X`."""
+        atoms = np.column_stack([dense(X[:, self.support]) - self.centre, np.ones(X.shape[0])])
+        return np.hypot(np.hypot.reduce(atoms @ self.root, axis=1, initial=0), self.noise)
 
 
 class Design:
@@ -57,6 +79,27 @@ class Design:
         with np.errstate(over="ignore"):
             left = [(y - self.X @ fit.coef - intercept)[shown] for fit, intercept in fits]
             return fits[np.argmin([tau_scale(e, self.weight[shown]) for e in left])]
+
+    def uncertainty(self, y: NDArray, fit: Fit, intercept: float) -> Uncertainty:
+        """Return how sure the predictions are, for what :meth:`fit` returned."""
+        shown = (self.weight > 0) & ~(self.wild & (fit.weights == 0))
+        atoms, counts = self.X[:, fit.support][shown], self.weight[shown]
+        weights, residual = fit.weights[shown], y[shown] - atoms @ fit.coef[fit.support] - intercept
+        centre = np.zeros(len(fit.support))
+        if self.has_intercept:
+            centre = atoms[weights.argmax()]  # a trusted row, to take out offsets such as dates'
+            atoms = np.column_stack([atoms - centre, np.ones(len(atoms))])
+        root = covariance_root(atoms, residual[:, None], weights, counts)[0]
+        if not self.has_intercept:
+            root = np.pad(root, ((0, 1), (0, 0)))
+
+        # Not the method's own scale, which outliers inflate and which need not be a deviation.
+        k, sound = atoms.shape[1], np.ones(len(residual), bool)
+        if self.method.robust:
+            sound = np.abs(residual) <= REJECT * estimate("m", residual, counts, k, 0.0)
+        spare = counts[sound].sum() - k
+        norm = np.hypot.reduce(np.sqrt(counts[sound]) * residual[sound], initial=0)
+        return Uncertainty(fit.support, centre, root, norm / spare**0.5 if spare > 0 else np.nan)
 
     def _fit(
         self, y: NDArray, weight: NDArray, sparsity: int | None, max_residual: float | None

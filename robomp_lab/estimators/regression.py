@@ -15,28 +15,59 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
-from robomp_lab.core.results import Fit
 from robomp_lab.core.scales import tau_scale
-from robomp_lab.estimators.design import Design
+from robomp_lab.estimators.design import Design, Uncertainty
 from robomp_lab.estimators.inputs import dense, sample_weights
 
 
 class _SparseRegressor(RegressorMixin, BaseEstimator):
     positive = False  # for pickles from before it was a parameter
+    _uncertainties: tuple[Uncertainty, ...] = ()  # one per target; none in older pickles
 
-    def predict(self, X: ArrayLike) -> NDArray[np.float64]:
-        """Return ``X @ coef_.T + intercept_``, for `X` of shape (n_samples, n_features)."""
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Return ``X @ coef_.T + intercept_``, and how sure that is if asked.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        return_std : bool, default=False
+            Whether to return `std` too.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_samples,) or (n_samples, n_targets)
+        std : ndarray, the shape of `mean`
+            The standard deviation of a *new observation* about `mean`, as in ``BayesianRidge``:
+            the noise and the error of the fit together. Under a robust method, that is of an
+            observation that is no outlier. It is NaN if the fit left no sample spare. The choice
+            of features is taken as given, and :func:`robomp_lab.standard_errors` says which
+            methods it does not apply to, and how sample weights count.
+        """
+        check_scalar(return_std, "return_std", (bool, np.bool_))
         check_is_fitted(self)
         samples = validate_data(self, X, reset=False, accept_sparse="csr")
-        return samples @ self.coef_.T + self.intercept_
+        mean = samples @ self.coef_.T + self.intercept_
+        if not return_std:
+            return mean
+        if not self._uncertainties:
+            raise ValueError(
+                f"return_std needs what the older release that fitted this {type(self).__name__} "
+                "did not store; fit again."
+            )
+        std = np.column_stack([target.std(samples) for target in self._uncertainties])
+        return mean, std.reshape(mean.shape)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
 
-    def _keep(self, fits: list[tuple[Fit, float]]) -> None:
-        """Store one fit per target, without the targets' axis if there is only one."""
+    def _keep(self, design: Design, targets: NDArray, *bounds: Any) -> None:
+        """Fit each row of `targets`; store that without the targets' axis if there is only one."""
+        fits = [design.fit(target, *bounds) for target in targets]
+        self._uncertainties = tuple(
+            design.uncertainty(target, *fit) for target, fit in zip(targets, fits, strict=True)
+        )
         columns = {
             "coef_": [fit.coef for fit, _ in fits],
             "intercept_": [intercept for _, intercept in fits],
@@ -146,7 +177,7 @@ class RobustOMP(MultiOutputMixin, _SparseRegressor):
         weight = sample_weights(sample_weight, len(samples))
         design = Design(samples, weight, self.fit_intercept, method, self.irls_tol, self.positive)
         targets = np.asarray(y, dtype=float).reshape(len(samples), -1).T
-        self._keep([design.fit(target, self.n_nonzero_coefs_, max_residual) for target in targets])
+        self._keep(design, targets, self.n_nonzero_coefs_, max_residual)
         if np.ndim(y) == 2:  # scikit-learn's shapes
             self.intercept_: Any = np.atleast_1d(self.intercept_) if self.fit_intercept else 0.0
         return self
@@ -262,7 +293,7 @@ class RobustOMPCV(_SparseRegressor):
         # Among exact fits, which differ only by rounding, take the smallest.
         exact = (1e-9 * np.median(np.abs(target - np.median(target)))) ** 2
         self.n_nonzero_coefs_ = int(np.maximum(scores, exact).argmin()) + 1
-        self._keep([Design(samples, weight, *settings).fit(target, self.n_nonzero_coefs_)])
+        self._keep(Design(samples, weight, *settings), target[None], self.n_nonzero_coefs_)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
