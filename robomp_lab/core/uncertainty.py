@@ -35,8 +35,8 @@ def standard_errors(D: Any, fit: Fit, *, sample_weight: ArrayLike | None = None)
     distrusted samples hold much of an atom, as wild rows of `D` do, only the others count for it.
 
     They do not apply to ``lasso`` and ``l1-l1``, which shrink their coefficients, to ``mp``, which
-    never refits them, or to ``lms``, whose coefficients are not Gaussian. They are too small for ``s``
-    below about 200 samples, and for the other narrow losses, such as ``cmp``'s, below about 100.
+    never refits them, or to ``lms``, whose coefficients are not Gaussian. They are too small for
+    ``s`` below about 200 samples, and for other narrow losses, as in ``cmp``, below about 100.
 
     Parameters
     ----------
