@@ -14,6 +14,7 @@ from robomp_lab.core.reference import selection
 from robomp_lab.core.reference.fitting import fit_blocks, opening
 from robomp_lab.core.reference.system import Move, System
 from robomp_lab.core.results import Codes, Fit, Step
+from robomp_lab.core.runtime import joint as jointly
 from robomp_lab.core.runtime import paths
 from robomp_lab.core.validation import Request, atom_indices, check
 
@@ -137,6 +138,7 @@ def encode(
     column_norms: ArrayLike | None = None,
     atom_names: ArrayLike | None = None,
     index: ArrayLike | None = None,
+    joint: bool = False,
     n_threads: int | None = None,
     progress: Progress | None = None,
 ) -> Codes:
@@ -152,6 +154,10 @@ def encode(
         As in :func:`solve`, for all signals or for each.
     sample_weight : array_like of shape (m,) or (n_signals, m), optional
         As in :func:`solve`, for all signals or for each. A wholly hidden signal gets a zero code.
+    joint : bool
+        Give all signals the same atoms, each with its own coefficients, scale and weights. It is
+        for ``auto`` and the greedy methods, on one thread. Picks go on until every signal meets
+        its `max_residual`. Each distinct row of `sample_weight` costs a copy of a dense `D`.
     n_threads : int, optional
         By default, all cores. The result does not depend on it.
     progress : callable, optional
@@ -160,10 +166,18 @@ def encode(
     Returns
     -------
     Codes
+
+    Examples
+    --------
+    >>> encode(np.eye(3), [[3, 0, 2], [0, 1, 4]], "omp", 1, joint=True).coef.toarray()
+    array([[0., 0., 2.],
+           [0., 0., 4.]])
     """
+    if not isinstance(joint, bool | np.bool_):
+        raise TypeError(f"joint must be True or False; got {joint!r}.")
     options = max_residual, sample_weight, groups, fixed, irls_tol, positive, column_norms
     request = check(D, Y, False, method, sparsity, *options, atom_names, index)
-    return paths.encode(request, n_threads, progress)
+    return (jointly.encode if joint else paths.encode)(request, n_threads, progress)
 
 
 def refit(
