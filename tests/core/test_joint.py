@@ -131,6 +131,13 @@ def test_auto_sees_through_signals_that_are_mostly_dropouts():
     assert set(codes.stop_reason) == {"exact_fit_on_inliers"}
 
 
+def test_auto_keeps_an_atom_that_few_samples_see():
+    p = batch()
+    p.D[:, 0], p.X[:, 0] = np.arange(40) < 2, 50
+    codes = joint(p.D, p.Y + 50 * p.D[:, 0], sparsity=4)
+    assert_allclose(codes.coef.toarray(), p.X, atol=0.1)
+
+
 def test_auto_finds_no_atom_in_noise():
     p = batch(k=0, m=20, signals=6, sigma=1.0)
     assert atoms(joint(p.D, p.Y)) == []

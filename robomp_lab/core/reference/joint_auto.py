@@ -1,7 +1,7 @@
 """`auto` for signals that use the same atoms: its starts and swaps, under a summed criterion."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from robomp_lab.core import scales
 from robomp_lab.core.aliases import Floats
-from robomp_lab.core.constants import STOP_REASONS
+from robomp_lab.core.constants import MAX_ROUNDS, STOP_REASONS
 from robomp_lab.core.losses import Cauchy, LeastSquares, Loss, Tukey
 from robomp_lab.core.reference import rules, selection
 from robomp_lab.core.reference.auto import mostly_dropouts
@@ -31,21 +31,30 @@ def search(given: JointPursuit) -> tuple[Shared, list[str]]:
     for done, (_, name, width) in enumerate(starts):
         part = replace(joint, progress=partial(report, done))
         best, refiner = _Cheapest(joint), Cauchy(width) if name == "cauchy" else Tukey(width)
-        _grow(_Rough.under(LeastSquares() if name == "square" else refiner, part), best)
-        _swap(_Rough.under(refiner, part), best)
+        _grow(_Warm.under(LeastSquares() if name == "square" else refiner, part), best)
+        _swap(_Warm.under(refiner, part), best)
         winner.consider(best.shared)
 
-    rough = winner.shared
-    shared, reasons = joint.fit(rough, rough.blocks, rough.columns), []
+    shared, reasons = _polished(joint, winner.shared), []
     picks, sparsity = len(joint.picks(shared)), joint.system.request.sparsity or 0
     for i, (signal, state) in enumerate(joint.each(shared)):
-        if signal.satisfied(rough.states[i]) and not signal.satisfied(state):
-            state = rough.states[i]
         rank = max(_own_cost(signal, state).rank, rules.MET_RANK)  # dropouts are not fitted
         reason = rules.stop_reason(rank, state.scale <= signal.floor, picks, sparsity)
         reasons.append(STOP_REASONS[reason])
         shared.states[i] = _with_dropouts(given.signals[i], signal, state)
     return shared, reasons
+
+
+def _polished(joint: JointPursuit, rough: Shared) -> Shared:
+    """Fit each signal precisely: from where it is, or by MM if it is caught among its outliers."""
+    polish = _Warm.under(joint.method.loss, joint, MAX_ROUNDS)
+    shared, by_mm = (way.fit(rough, rough.blocks, rough.columns) for way in (polish, joint))
+    for i, (signal, state) in enumerate(joint.each(shared)):
+        if signal.satisfied(rough.states[i]) and not signal.satisfied(state):
+            shared.states[i] = rough.states[i]
+        elif rules.cheaper(_own_cost(signal, by_mm.states[i]), _own_cost(signal, state)):
+            shared.states[i] = by_mm.states[i]
+    return shared
 
 
 def _without_dropouts(signal: System) -> System:
@@ -68,13 +77,16 @@ def _with_dropouts(whole: System, signal: System, state: State) -> State:
     return assess(whole, state.blocks, state.columns, coef, loss, state.scale)
 
 
-class _Rough(JointPursuit):
-    """Fits by a few rounds from the last fit, whose weights keep the outliers out."""
+@dataclass(frozen=True)
+class _Warm(JointPursuit):
+    """Fits by some `rounds` of IRLS from the last fit, whose weights keep the outliers out."""
+
+    rounds: int
 
     @classmethod
-    def under(cls, loss: Loss, joint: JointPursuit) -> "_Rough":
+    def under(cls, loss: Loss, joint: JointPursuit, rounds: int = rules.PICK_ROUNDS) -> "_Warm":
         method = replace(joint.method, loss=loss, fit="irls", weigh_first=True)
-        return cls(joint.system, method, joint.signals, joint.progress)
+        return cls(joint.system, method, joint.signals, joint.progress, rounds)
 
     def own_scores(self, signal: System, state: State) -> Floats:
         if not selection.exact_on_inliers(signal, self.method, state):
@@ -88,7 +100,7 @@ class _Rough(JointPursuit):
     def fit_from(self, active: ActiveSet, previous: Floats) -> State:
         def irls(active: ActiveSet, start: Floats) -> State:
             tol = active.system.request.irls_tol
-            return active.irls(start, self.method.loss, "m", tol, rules.PICK_ROUNDS)
+            return active.irls(start, self.method.loss, "m", tol, self.rounds)
 
         return non_negative(active.system, irls(active, previous), previous, irls)
 
