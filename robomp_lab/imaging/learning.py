@@ -12,17 +12,12 @@ from robomp_lab.core.api import encode
 from robomp_lab.core.checks import whole
 from robomp_lab.core.losses import Tukey
 from robomp_lab.core.runtime.blas import one_blas_thread
-from robomp_lab.core.scales import MAD_TO_SIGMA
+from robomp_lab.estimators.ksvd import iterations, row_scales, unit_rows
 
 _LOSS = Tukey(3.0)  # tighter than Tukey's usual 4.685, because the outliers inflate the scale
 # The least scale, as a share of the signal's. Were the scale to follow a good fit down to zero, an
 # atom with one wrong entry would have that entry rejected in every signal, and never mend it.
 _MIN_SCALE = 0.45
-_POWER_STEPS = 2  # few, because each iteration starts from the last one's atom
-_MOVE_EVERY, _SETTLING = 3, 4  # a moved atom needs a few iterations to settle
-_TWINS = 0.99  # atoms more alike than this are one atom twice
-_IDLE, _WEAKEST = 0.2, 0.6  # shares of the median energy below which any, or the least, is spare
-_NUDGE = 0.9  # far enough along the residuals that the two atoms part their users
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,87 +90,32 @@ def ksvd(
     n_atoms, n_iter = whole("n_atoms", n_atoms, 1), whole("n_iter", n_iter, 1)
     rng = np.random.default_rng(whole("seed", seed, 0))
     tiny = np.finfo(float).tiny
-    floor = _MIN_SCALE * _scales(signals, given) + 1e-9 * np.abs(signals).max() + tiny
+    floor = _MIN_SCALE * row_scales(signals, given) + 1e-9 * np.abs(signals).max() + tiny
 
     def weigh(residual: np.ndarray) -> np.ndarray:
         if not robust:
             return given
-        return given * _LOSS.weight(residual / np.maximum(_scales(residual, given), floor))
+        return given * _LOSS.weight(residual / np.maximum(row_scales(residual, given), floor))
 
     weights = weigh(signals)
     if initial is None:
         drawn = rng.choice(len(signals), n_atoms, replace=n_atoms > len(signals))
-        atoms = _unit((weights * signals)[drawn], rng)
+        atoms = unit_rows((weights * signals)[drawn], rng)
     else:
-        atoms = _unit(_checked_initial(initial, (signals.shape[1], n_atoms)).T, rng)
+        atoms = unit_rows(_checked_initial(initial, (signals.shape[1], n_atoms)).T, rng)
 
-    def code() -> csr_array:
+    def code() -> tuple[csr_array, Floats]:
         omp = partial(encode, atoms.T, signals, "omp", sparsity, max_residual=max_residual)
-        return omp(sample_weight=weights if weighted else None, n_threads=n_threads).coef
+        return omp(sample_weight=weights if weighted else None, n_threads=n_threads).coef, weights
 
     errors = np.empty(n_iter)
-    for done in range(n_iter):
-        coef = code()
-        residual = signals - coef @ atoms
-        energies = _update_atoms(atoms, coef, residual, weights)
+    for done, residual in enumerate(iterations(atoms, signals, code, n_iter)):
         errors[done] = np.sqrt(np.vdot(weights * residual, residual) / weights.sum())
-        if (done + 1) % _MOVE_EVERY == 0 and done + _SETTLING < n_iter:
-            _move_idle(atoms, energies, coef, weights * residual)
         weights = weigh(residual)
         if progress is not None:
             progress((done + 1) / n_iter)
-    return Learned(np.ascontiguousarray(atoms.T), code(), np.array(weights), errors)
-
-
-def _update_atoms(atoms: Floats, coef: csr_array, residual: Floats, weights: Floats) -> Floats:
-    """Refit each atom (a row) and keep `residual` in step. Returns the energy each carries."""
-    columns, energies = coef.tocsc(), np.zeros(len(atoms))
-    for k, atom in enumerate(atoms):
-        entries = slice(columns.indptr[k], columns.indptr[k + 1])
-        users, amounts = columns.indices[entries], columns.data[entries]
-        if not amounts.any():
-            continue
-        weight, rest = weights[users], residual[users] + amounts[:, None] * atom
-        weighted = weight * rest
-        # Alternating least squares: with equal weights, the power method for the SVD.
-        for _ in range(_POWER_STEPS):
-            seen = amounts**2 @ weight
-            np.divide(amounts @ weighted, seen, out=atom, where=seen > 0)
-            atom /= np.linalg.norm(atom)
-            amounts = weighted @ atom / np.maximum(weight @ atom**2, 1e-12 * weight.max())
-        residual[users] = rest - amounts[:, None] * atom
-        energies[k] = amounts**2 @ (weight @ atom**2)
-    return energies
-
-
-def _move_idle(atoms: Floats, energies: Floats, coef: csr_array, residual: Floats) -> None:
-    """Send the least useful atoms to help those that fit worst.
-
-    K-SVD gets stuck with one atom standing for two, and then its users' residuals line up.
-    """
-    twins = np.triu(np.abs(atoms @ atoms.T), 1).max(axis=0) > _TWINS
-    idle = twins | (energies <= _IDLE * np.median(energies))
-    idle[energies.argmin()] |= energies.min() < _WEAKEST * np.median(energies)
-    users = csr_array(coef.T != 0)
-    strain = ~idle * (users @ np.einsum("ij,ij->i", residual, residual))
-    for helper, helped in zip(np.flatnonzero(idle), np.argsort(-strain), strict=False):
-        if strain[helped] > 0:
-            left = residual[users.indices[users.indptr[helped] : users.indptr[helped + 1]]]
-            moved = atoms[helped] + _NUDGE * np.linalg.eigh(left.T @ left).eigenvectors[:, -1]
-            atoms[helper] = moved / np.linalg.norm(moved)
-
-
-def _scales(residual: np.ndarray, sample_weight: np.ndarray) -> np.ndarray:
-    """Return each signal's robust scale, from the median size of its entries, as a column."""
-    ordered = np.sort(np.where(sample_weight > 0, np.abs(residual), np.inf), axis=1)
-    middle = np.count_nonzero(sample_weight, axis=1)[:, None] // 2
-    return MAD_TO_SIGMA * np.take_along_axis(ordered, middle, axis=1)
-
-
-def _unit(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Scale rows to norm 1, drawing a random one in place of any that is zero."""
-    rows = np.where(rows.any(axis=1, keepdims=True), rows, rng.standard_normal(rows.shape))
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    coef, _ = code()
+    return Learned(np.ascontiguousarray(atoms.T), coef, np.array(weights), errors)
 
 
 def _checked_signals(Y: ArrayLike, sample_weight: ArrayLike | None) -> tuple[Floats, Floats]:
