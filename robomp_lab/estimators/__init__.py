@@ -1,4 +1,4 @@
-"""scikit-learn regressors, a transformer and a classifier on the robust solver."""
+"""scikit-learn regressors, transformers and a classifier on the robust solver."""
 
 import lazy_loader
 
