@@ -7,6 +7,8 @@ import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats, Indices
 
+MOST_ENTRIES = 4e6  # of a dictionary that is small enough to form, and to copy: 32 MB
+
 _ROUNDING = 1e3  # epsilons of the longest column: what a fast transform leaves of a zero one
 _MISMATCH = 1e-2  # of the products' size: far beyond rounding, even in single precision
 _ONLY_REAL = (
@@ -89,6 +91,21 @@ class Operator:
         total[total <= (_ROUNDING * self.precision) ** 2 * total.max()] = 0
         return total / probes
 
+    def formed(self) -> Array:
+        """Return the matrix, from the fewer of its columns and its rows."""
+        m, n = self.shape
+        if n <= m:
+            matrix = np.ascontiguousarray(self[:, np.arange(n)])
+        else:
+            rows = [self.adjoint(np.eye(1, m, i)[0]).conj() for i in range(m)]
+            matrix = np.array(rows, self.dtype)
+        if self.norms is None:
+            sizes = np.abs(matrix).max(axis=0)
+            matrix[:, sizes <= _ROUNDING * self.precision * sizes.max()] = 0
+        else:
+            matrix[:, self.norms == 0] = 0
+        return matrix
+
     def _apply(self, product: Callable[[Array], Any], x: Array, name: str) -> Array:
         if self.is_real and x.dtype.kind == "c":  # it might drop the imaginary part
             return self._apply(product, x.real, name) + 1j * self._apply(product, x.imag, name)
@@ -166,6 +183,10 @@ class Sparse(Operator):
     def energies(self, weights: Floats, probes: int) -> Floats:
         """Return the columns' weighted squared norms, shape (n,), exactly."""
         return self._squares @ weights
+
+    def formed(self) -> Array:
+        """Return the matrix."""
+        return np.ascontiguousarray(self[:, np.arange(self.shape[1])])
 
     def _own_type(self) -> np.dtype:
         return self.source.dtype

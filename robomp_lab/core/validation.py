@@ -10,7 +10,7 @@ from robomp_lab.core import algebra
 from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.constants import IRLS_TOL
 from robomp_lab.core.labels import Labels, checked_labels, columns_of, index_of
-from robomp_lab.core.matrix_free import Operator, Sparse, is_operator, is_sparse
+from robomp_lab.core.matrix_free import MOST_ENTRIES, Operator, Sparse, is_operator, is_sparse
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 
@@ -134,6 +134,8 @@ def check(
         D = _operator(D, Y, method, column_norms)
     else:
         D = Sparse(D, Y.dtype.kind == "c", _hidden(sample_weight, m))
+    if not dense and method.search == "auto" and D.size <= MOST_ENTRIES:
+        D, dense = D.formed(), True  # so that `auto` has all that it has on a matrix
     dim = 4 if D.ndim == 3 else 2 if D.dtype.kind == "c" else 1
     block_of = _blocks(groups, n)
     if not isinstance(positive, bool | np.bool_):

@@ -1,11 +1,13 @@
 """An operator's atoms in standard form, worked out only as far as the picks need them."""
 
 import heapq
+from functools import cached_property
 
 import numpy as np
 
 from robomp_lab.core import algebra, scales
-from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.core.constants import UNSEEN
 from robomp_lab.core.reference.basis import Columns
 from robomp_lab.core.validation import Request
 
@@ -14,7 +16,15 @@ MARGIN = 1.5  # an estimate is this much too long once in 15,000 times
 CHECKED_ATOMS = 2**18  # divided by n, the most norms to work out for one pick
 FEWEST_CHECKS = 4
 ZERO_PROBES = 4  # enough to tell a zero from anything else
+LOCAL_KURTOSIS = 9.0  # of a Gaussian atom that lives on a third of the samples
 KEPT_BYTES = 2**25  # of columns, beyond twice the active set
+
+
+def kurtosis(atoms: Array) -> Floats:
+    """Return each column's kurtosis about zero: 3 if it is Gaussian, and more if it is local."""
+    energy = np.abs(atoms) ** 2
+    shares = energy / np.maximum(energy.sum(axis=0), np.finfo(float).tiny)
+    return len(atoms) * (shares**2).sum(axis=0)
 
 
 def _at_once(request: Request) -> int:
@@ -73,6 +83,35 @@ class Atoms:
         whole = self.weights.copy()
         whole[self.visible] *= weights
         return self.D.energies(whole, ZERO_PROBES) * self._inverse_norms**2
+
+    @cached_property
+    def local(self) -> bool:
+        """Whether the atoms live on few samples each, to go by some of them."""
+        sample = np.linspace(0, self.D.shape[1] - 1, ZERO_PROBES + 2)[1:-1].astype(np.intp)
+        return bool(kurtosis(self.D[:, sample]).mean() > LOCAL_KURTOSIS)
+
+    def per_visible_norm(self, scores: Floats, weights: Floats) -> Floats:
+        """Divide `scores` by the norm that `weights` leave of each atom, exactly for the best."""
+        if not (self.D.has_entries or self.local):  # then every atom loses about the same
+            return scores
+        share = self.visibility(weights)
+        if self.D.has_entries:
+            return scores / np.sqrt(np.maximum(share, UNSEEN))
+        # The same probes without the weights err in the same way, which cancels.
+        share /= np.maximum(self._visibility_of_all, UNSEEN)
+        result, checked = scores / np.sqrt(np.maximum(share, UNSEEN)), np.zeros(len(scores), bool)
+        energy = np.repeat(self.weights[self.visible] * weights, self.dim)
+        for _ in range(PROBES):
+            atom = int((result * np.where(checked, 1, MARGIN)).argmax())
+            if checked[atom]:
+                break
+            exact = energy @ self._atom(atom)[0] ** 2
+            result[atom], checked[atom] = scores[atom] / np.sqrt(max(exact, UNSEEN)), True
+        return result
+
+    @cached_property
+    def _visibility_of_all(self) -> Floats:
+        return self.visibility(np.ones(self.shape[0] // self.dim))
 
     def _check_leaders(self, products: Floats) -> None:
         """Work out the norms of the atoms that could be among the best."""

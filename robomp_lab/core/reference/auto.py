@@ -106,8 +106,8 @@ class _Start:
         target = system.rows(state.weights) * state.residual
         scores = selection.correlate(system, target)
         scores[scores <= constants.USELESS * system.norm(target)] = 0
-        if robust and (system.request.dense or system.request.D.has_entries):
-            scores /= np.sqrt(np.maximum(selection.visibility(system, state.weights), UNSEEN))
+        if robust:
+            scores = selection.per_visible_norm(system, scores, state.weights)
         candidates = selection.ranking(system, scores, selection.barred(state, self.drops))
         blocks, columns = selection.grow(system, state, candidates, count)
         if blocks == state.blocks:
@@ -211,14 +211,23 @@ def mostly_dropouts(system: System, nonzero: Floats) -> bool:
     return bool((on_zeros[system.norms > 0] >= UNSEEN).all())
 
 
+def scored_samples(system: System) -> Floats:
+    """Return the weight of each sample in a code's cost: none for the dropouts, if they are many."""
+    nonzero = _nonzero_samples(system)
+    return nonzero if mostly_dropouts(system, nonzero) else system.sample_weight
+
+
+def _nonzero_samples(system: System) -> Floats:
+    return system.sample_weight * (scales.moduli(system.samples(system.signal)) > 0)
+
+
 def search(system: System, method: Method) -> Search:
     """Try each start until one fits exactly, then polish the best under the method's loss."""
     empty = opening(system, replace(method, loss=LeastSquares(), scale="rms", fit="irls"))
     if reason := system.satisfied(empty):
         return empty, reason
     empty = replace(empty, coef=0 * empty.coef)
-    nonzero = system.sample_weight * (scales.moduli(system.samples(system.signal)) > 0)
-    score_weight = nonzero if mostly_dropouts(system, nonzero) else system.sample_weight
+    nonzero, score_weight = _nonzero_samples(system), scored_samples(system)
     zeros = np.count_nonzero(score_weight) - np.count_nonzero(nonzero)
 
     winner = None
@@ -228,7 +237,8 @@ def search(system: System, method: Method) -> Search:
         refiner = Cauchy(width) if name == "cauchy" else Tukey(width)
         loss = LeastSquares() if name == "square" else refiner
         start = _Start(system, loss, nonzero if skip_zeros else score_weight, score_weight, empty)
-        aside = ", leaving out the exact zeros" if start.fit_weight is nonzero else ""
+        skips = skip_zeros or score_weight is not system.sample_weight
+        aside = ", leaving out the exact zeros" if skips else ""
         yield from start.run(f"Started from nothing with {_NAMES[name]}{aside}.", refiner)
         if winner is None or rules.cheaper(start.cost, winner.cost):
             winner = start

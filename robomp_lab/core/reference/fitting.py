@@ -80,6 +80,14 @@ class ActiveSet:
         normal = weighted @ self.basis + self.ridge
         return self.to_atoms @ np.linalg.solve(normal, weighted @ (self.root * residual))
 
+    def ridge_fit(self, weights: Floats, ridge: float) -> tuple[Floats, Floats]:
+        """Return each row's residual and leverage under weighted least squares with a `ridge`."""
+        weighted = self.basis.T * self.system.rows(weights)
+        inverse = np.linalg.inv(weighted @ self.basis + ridge * np.eye(len(self.columns)))
+        fitted = self.basis @ (inverse @ (weighted @ (self.root * self.system.signal)))
+        leverage = ((self.basis @ inverse) * weighted.T).sum(axis=1)
+        return self.system.signal - fitted / self.root, leverage
+
     def step(self, state: State) -> Floats:
         """Return one round's `correction` of `state`: in a large problem, a rough one will do."""
         if is_large(*self.basis.shape):

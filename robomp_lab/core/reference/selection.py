@@ -29,6 +29,13 @@ def visibility(system: System, weights: Floats) -> Floats:
     return np.einsum("i,ij,ij->j", system.rows(system.sample_weight * weights), first, first)
 
 
+def per_visible_norm(system: System, scores: Floats, weights: Floats) -> Floats:
+    """Divide `scores`, shape (n,), by the norm that `weights` leave of each atom."""
+    if not system.request.dense:
+        return system.atoms.per_visible_norm(scores, weights)
+    return scores / np.sqrt(np.maximum(visibility(system, weights), UNSEEN))
+
+
 def score(system: System, method: Method, state: State) -> Floats:
     """Return each atom's claim to be picked next, shape (n,); 0 if it has none."""
     if exact_on_inliers(system, method, state):

@@ -7,10 +7,11 @@ import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.constants import STOP_REASONS
+from robomp_lab.core.reference.doubts import Doubts, believes_outliers, by_mm
+from robomp_lab.core.reference.opinions import Run, second_opinions
 from robomp_lab.core.results import Chunk, Coder, Fit
-from robomp_lab.core.runtime import conditioning, review
+from robomp_lab.core.runtime import conditioning
 from robomp_lab.core.runtime.conditioning import Conditioned
-from robomp_lab.core.runtime.review import Reviewer, Run
 from robomp_lab.core.validation import Request
 
 
@@ -18,35 +19,26 @@ class ReviewingCoder:
     """Runs a path's coder, and then gets second opinions on the doubtful signals."""
 
     def __init__(self, coder: Callable[[Request], Coder], run: Run, request: Request) -> None:
-        self.request, self.usual, self.reviewer = request, coder(request), Reviewer(request, run)
-        narrow = self.reviewer.applies and self.reviewer.narrow
-        self.mm = coder(review.by_mm(request)) if narrow else None
+        self.request, self.run = request, run
+        self.usual, self.doubts = coder(request), Doubts(request)
+        self.mm = coder(by_mm(request)) if self.doubts.apply and self.doubts.narrow else None
         self.chunk_size, self.threaded = self.usual.chunk_size, self.usual.threaded
 
     def __call__(self, start: int, stop: int, weights: Floats | None) -> Chunk:
         """Code signals `start` to `stop`, writing their weights to `weights` if given."""
-        request, reviewer = self.request, self.reviewer
+        request = self.request
         weights = np.empty((stop - start, len(request.D))) if weights is None else weights
         chunk = self.usual(start, stop, weights)
-        if not reviewer.applies:
-            return chunk
-        if self.mm is None:
-            doubts = reviewer.doubtful(
-                request.signals(start, stop), chunk.sizes[:, 1], chunk.counts[:, 2]
-            )
-            doubts |= reviewer.rough(chunk.counts[:, 0], weights)
-        else:
-            self.mm(start, stop, mm_weights := np.empty_like(weights))
-            doubts = review.fooled(weights, mm_weights)
-        doubtful = np.flatnonzero(doubts)
-        if not len(doubtful):
+        if not self.doubts.apply or not (doubtful := self._doubtful(start, stop, chunk, weights)):
             return chunk
         coef, ends = _dense(request, chunk)[0], np.cumsum(chunk.counts[:-1, 0])
         supports = np.split(chunk.indices, ends)
-        for i in doubtful.tolist():
+        for i in doubtful:
             one, (_, reason, count) = request.part(start + i, start + i + 1), chunk.counts[i]
-            parts = coef[i], supports[i].astype(np.intp), weights[i], one.Y[0], chunk.sizes[i, 1]
-            if steps := reviewer.steps(one, Fit(*parts, STOP_REASONS[reason], count)):
+            residual = conditioning.residuals(one, coef[i : i + 1])[0]
+            parts = coef[i], supports[i].astype(np.intp), weights[i], residual, chunk.sizes[i, 1]
+            fit = Fit(*parts, STOP_REASONS[reason], count)
+            if steps := second_opinions(self.doubts, self.run, one, fit):
                 fit, weight = steps[-1].fit, one.weights(0, 1)
                 coef[i], weights[i], supports[i] = fit.coef, fit.weights, np.sort(fit.support)
                 left = (one.signals(0, 1)[0] - request.D @ fit.coef) * np.sqrt(
@@ -57,6 +49,18 @@ class ReviewingCoder:
         indices = np.concatenate(supports).astype(chunk.indices.dtype)
         rows = np.repeat(np.arange(len(coef)), chunk.counts[:, 0])
         return chunk._replace(indices=indices, values=coef[rows, indices])
+
+    def _doubtful(self, start: int, stop: int, chunk: Chunk, weights: Floats) -> list[int]:
+        """Return the places in `chunk` of the fits that are in doubt."""
+        if self.mm is not None:
+            self.mm(start, stop, mm_weights := np.empty_like(weights))
+            return np.flatnonzero(believes_outliers(weights, mm_weights)).tolist()
+        part, scale = self.request.part(start, stop), chunk.sizes[:, 1]
+        doubtful = self.doubts.misses_signal(part, scale)
+        if self.doubts.structured:  # or else the residuals are not worth working out
+            residual = conditioning.residuals(part, _dense(part, chunk)[0])
+            doubtful |= self.doubts.rejects_features(part, residual, weights, scale)
+        return np.flatnonzero(doubtful).tolist()
 
 
 class ConditioningCoder:

@@ -10,13 +10,14 @@ import numpy as np
 from robomp_lab.core.aliases import Floats, Progress
 from robomp_lab.core.compiled import driver as compiled
 from robomp_lab.core.reference import driver as readable
+from robomp_lab.core.reference.doubts import Doubts
+from robomp_lab.core.reference.opinions import second_opinions
 from robomp_lab.core.reference.system import System
 from robomp_lab.core.results import Chunk, Coder, Codes, Fit, Step
 from robomp_lab.core.runtime import batch, conditioning
 from robomp_lab.core.runtime.coders import ConditioningCoder, ReviewingCoder
 from robomp_lab.core.runtime.conditioning import Conditioned
 from robomp_lab.core.runtime.repayment import losing_time, repays
-from robomp_lab.core.runtime.review import Reviewer
 from robomp_lab.core.validation import Request
 
 #: Asked, once a kernel is known to cover a request, whether to use it now.
@@ -46,7 +47,7 @@ def solve(request: Request, gate: Gate = repays) -> Fit:
     run = partial(_run, gate)
     problem = conditioned(request, run)
     fit = run(problem.request)
-    if steps := Reviewer(problem.request, run).steps(problem.request, fit):
+    if steps := second_opinions(Doubts(problem.request), run, problem.request, fit):
         fit = copy.deepcopy(steps[-1].fit)  # a step's arrays are read-only
     fit = problem.restore(fit)
     return replace(fit, **request.labels) if request.labels else fit
@@ -69,7 +70,7 @@ def labelled(step: Step, request: Request) -> Step:
 def _reviewed(request: Request, steps: Iterator[Step]) -> Iterator[Step]:
     """Go on after the last step, if a second opinion is better."""
     for step in steps:
-        *earlier, last = step, *Reviewer(request, readable.solve).steps(request, step.fit)
+        *earlier, last = step, *second_opinions(Doubts(request), readable.solve, request, step.fit)
         yield from (replace(s, fit=replace(s.fit, stop_reason="running")) for s in earlier)
         yield last
 

@@ -1,0 +1,122 @@
+"""Quick tests of whether a fit of `auto` is in doubt, for one signal or a chunk of them.
+
+They only decide where to spend time on a second opinion. `judge` decides which fit is kept.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from robomp_lab.core.aliases import Array, Floats
+from robomp_lab.core.constants import MAD_TO_SIGMA
+from robomp_lab.core.matrix_free import MOST_ENTRIES
+from robomp_lab.core.reference.atoms import PROBES, kurtosis
+from robomp_lab.core.reference.basis import is_large
+from robomp_lab.core.registry import get_method
+from robomp_lab.core.validation import Request
+
+REJECTED_WEIGHT = 0.01
+PLAIN_OUTLIER = 20.0  # scales: a rejected sample that is nearer may be the flank of a feature
+RANDOM_FACTOR = 3.0  # by which atoms may differ from random ones, in overlap and in kurtosis
+SMALL_SCALE = 0.3  # of the typical sample: a fit with a smaller scale has found the signal
+FEW_ATOMS = 12  # up to here, MM's random subsets are likely to hold one without outliers
+FAR_ENTRY = 5.5  # robust deviations of its column: a Gaussian entry is hardly ever so far out
+MOST_WORK = 3e7  # multiply-adds in a round of message passing, which is then about 2 ms
+
+_GAUSSIAN_KURTOSIS = 3.0
+
+
+def by_mm(request: Request) -> Request:
+    """Return the request for an MM fit of all the atoms."""
+    everything, no_bounds = np.arange(request.D.shape[1]), np.full_like(request.bounds, -1)
+    return replace(request, method=get_method("mm"), sparsity=1, fixed=everything, bounds=no_bounds)
+
+
+def suits_mm(m: int, n: int) -> bool:
+    """Say whether MM can fit all `n` atoms, and a scale, to under half of `m` samples."""
+    return n <= FEW_ATOMS and n + 1 < m / 2
+
+
+def believes_outliers(weights: Floats, mm_weights: Floats) -> Array:
+    """Say, along the last axis, whether a fit believes a sample that MM rejects."""
+    return ((mm_weights < REJECTED_WEIGHT) & (weights > 1 / 2)).max(axis=-1)
+
+
+class Doubts:
+    """Knows what a request's dictionary is like, and so which doubts are worth raising."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.apply = request.method.search == "auto" and request.dim == 1
+        self.apply &= request.block_of is None
+        self.narrow = suits_mm(*request.D.shape[:2])
+
+    @cached_property
+    def _overlap_and_kurtosis(self) -> tuple[float, float]:
+        """Of some atoms and their neighbours, as multiples of what random atoms have."""
+        D = self.request.D
+        m, n = D.shape
+        pairs = min(PROBES, n - 1, max(int(MOST_ENTRIES / 2 / m), 1))
+        first = (np.arange(pairs) + 0.5) * (n - 1) // pairs
+        atoms = D[:, np.add.outer(first.astype(np.intp), [0, 1]).ravel()]
+        atoms = atoms / np.maximum(np.linalg.norm(atoms, axis=0), np.finfo(float).tiny)
+        overlaps = np.abs(np.einsum("ij,ij->j", atoms[:, ::2], atoms[:, 1::2]))
+        return overlaps.mean() * np.sqrt(m), kurtosis(atoms).mean() / _GAUSSIAN_KURTOSIS
+
+    @cached_property
+    def structured(self) -> bool:
+        """Whether the atoms are alike, orthogonal or local, as those of real signals are.
+
+        Random atoms spread what they miss over all samples, so that it never passes for outliers.
+        """
+        if self.request.D.shape[1] == 1:
+            return False
+        overlap, kurtosis = self._overlap_and_kurtosis
+        return not 1 / RANDOM_FACTOR < overlap < RANDOM_FACTOR or kurtosis > RANDOM_FACTOR
+
+    @cached_property
+    def passable(self) -> bool:
+        """Whether message passing would be quick, and the atoms as unlike and spread as it needs."""
+        m, n = self.request.D.shape
+        modelled = self.request.dense and not self.request.positive
+        if n <= FEW_ATOMS or m * m * (m + n) > MOST_WORK or not modelled:
+            return False
+        if self.request.sparsity and not is_large(m + n, m):  # it would dwarf so short a search
+            return False
+        return max(self._overlap_and_kurtosis) < RANDOM_FACTOR
+
+    @cached_property
+    def far_rows(self) -> Array:
+        """Which rows of the dictionary lie so far out that they could steer a fit alone."""
+        D = self.request.D
+        if D.size > MOST_ENTRIES or not self.request.dense:  # this takes two copies of it
+            return np.zeros(len(D), bool)
+        distance = np.abs(D - np.sort(D, axis=0)[len(D) // 2])
+        spread = MAD_TO_SIGMA * np.sort(distance, axis=0)[len(D) // 2]
+        far = ((distance > FAR_ENTRY * spread) & (spread > 0)).any(axis=1)
+        return far & (far.mean() < 1 / 2)  # any more, and that is just what the atoms are like
+
+    def rejects_features(
+        self, part: Request, residual: Floats, weights: Floats, scale: Floats
+    ) -> Array:
+        """Say which fits to the signals of `part` may have taken features for outliers.
+
+        A feature has flanks, so no gap parts it from the noise. And a fit that is right mostly
+        where the signal is zero has shown nothing.
+        """
+        believed = weights >= REJECTED_WEIGHT
+        rejected = ~believed if part.sample_weight is None else ~believed & (part.sample_weight > 0)
+        size, scale = np.abs(residual), scale[:, None]
+        largest_noise = np.sqrt(2 * np.log(len(part.D)))  # among so many Gaussian samples
+        flanks = rejected & (size > largest_noise * scale) & (size < PLAIN_OUTLIER * scale)
+        silent = 2 * (believed & (part.Y == 0)).sum(axis=1) > believed.sum(axis=1)
+        doubtful = (flanks.sum(axis=1) > 1) | (silent & rejected.any(axis=1))
+        return doubtful & (doubtful.any() and self.structured)
+
+    def misses_signal(self, part: Request, scale: Floats) -> Array:
+        """Say which fits leave much of their signals unexplained, where something may help."""
+        size = np.abs(part.signals(0, len(scale)))
+        explained = np.count_nonzero(size > scale[:, None] / SMALL_SCALE, axis=1)
+        doubtful = 2 * explained < np.count_nonzero(size, axis=1)
+        return doubtful & (doubtful.any() and (self.passable or self.far_rows.any()))
