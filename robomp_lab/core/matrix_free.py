@@ -148,6 +148,19 @@ class Operator:
             )
 
 
+class Shifts(Operator):
+    """The operator of `data.operators.convolution`, which knows its columns and their energies."""
+
+    has_entries = True
+
+    def __getitem__(self, index: tuple[slice, Indices]) -> Array:
+        return self.source.sparse_columns(index[1]).toarray().astype(self.dtype, copy=False)
+
+    def energies(self, weights: Floats, probes: int) -> Floats:
+        """Return the columns' weighted squared norms, shape (n,), exactly."""
+        return self.source.weighted_energies(weights)
+
+
 class Sparse(Operator):
     """A sparse matrix, whose norms and columns are read off its entries."""
 

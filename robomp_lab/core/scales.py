@@ -130,8 +130,9 @@ def m_scale(
     for _ in range(NEWTON_STEPS):
         # The mean rho is concave in 1 / scale**2, so Newton's method is safe in that variable.
         z = np.minimum(size / (S_WIDTH * scale), 1.0) ** 2
-        slope = 3 * mean(z * (1 - z) ** 2, sample_weight)
-        step = (share - 1 + mean((1 - z) ** 3, sample_weight)) / max(slope, TIE)
+        rest = (1 - z) ** 2
+        slope = 3 * mean(z * rest, sample_weight)
+        step = (share - 1 + mean(rest * (1 - z), sample_weight)) / max(slope, TIE)
         scale /= np.sqrt(1 + min(max(step, -0.9), 9.0))
         if abs(step) < NEWTON_TOL:
             break

@@ -10,7 +10,14 @@ from robomp_lab.core import algebra
 from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.constants import IRLS_TOL
 from robomp_lab.core.labels import Labels, checked_labels, columns_of, index_of
-from robomp_lab.core.matrix_free import MOST_ENTRIES, Operator, Sparse, is_operator, is_sparse
+from robomp_lab.core.matrix_free import (
+    MOST_ENTRIES,
+    Operator,
+    Shifts,
+    Sparse,
+    is_operator,
+    is_sparse,
+)
 from robomp_lab.core.method import Method
 from robomp_lab.core.registry import get_method
 
@@ -308,7 +315,8 @@ def _operator(D: Any, Y: Array, method: Method, norms: Any) -> Operator:
         if norms.dtype.kind == "c" or not (np.isfinite(norms) & (norms >= 0)).all():
             raise ValueError("column_norms must be real, finite and at least 0.")
         norms = np.broadcast_to(norms.astype(float), n)
-    return Operator(D, Y.dtype.kind == "c", norms)
+    kind = Shifts if hasattr(D, "sparse_columns") else Operator
+    return kind(D, Y.dtype.kind == "c", norms)
 
 
 def _energies(D: Array, dim: int) -> Floats:

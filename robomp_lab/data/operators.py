@@ -1,4 +1,4 @@
-"""Fast dictionaries that are never formed: cosines, Fourier waves and wavelets, in 1-D and 2-D.
+"""Fast dictionaries that are never formed: cosines, Fourier waves, wavelets and shifted shapes.
 
 Each is a SciPy ``LinearOperator`` that turns coefficients into samples, both flattened by rows.
 They combine with ``@`` and ``.H``. An MRI scanner, which measures some of a picture's Fourier
@@ -11,15 +11,16 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator
 
 from robomp_lab.core.checks import whole
 
-__all__ = ["cosine", "fourier", "subsample", "wavelet"]
+__all__ = ["convolution", "cosine", "fourier", "subsample", "wavelet"]
 
 Shape = int | Sequence[int]
 _Map = Callable[[np.ndarray], np.ndarray]
+_DIRECT_WIDTH = 256  # samples of a shape, beyond which an FFT convolves more quickly
 
 
 class _Transform(LinearOperator):
@@ -154,6 +155,93 @@ def wavelet(
     operator = _Transform(grid, keep, *pair)
     operator.coarsest = np.arange(operator.shape[1]).reshape(grid)[layout[0]].ravel()
     return operator
+
+
+class _Convolution(LinearOperator):
+    """The rows of `shapes`, each `width` samples long, at every shift of `n` samples."""
+
+    def __init__(self, shapes: np.ndarray, n: int) -> None:
+        self.shapes, self.width = shapes, shapes.shape[1]
+        super().__init__(shapes.dtype, (n, len(shapes) * n))
+        inside = np.minimum(n - np.arange(n), self.width)
+        self.column_norms = np.sqrt(np.cumsum(np.abs(shapes) ** 2, axis=1))[:, inside - 1].ravel()
+
+    def _matvec(self, x: np.ndarray) -> np.ndarray:
+        x = np.ravel(x)
+        used = np.flatnonzero(x)
+        if len(used) * self.width <= len(x):  # a sparse code: quicker, and its zeros stay exact
+            return self.sparse_columns(used) @ x[used]
+        pairs = zip(x.reshape(len(self.shapes), -1), self.shapes, strict=True)
+        return np.sum([_convolved(code, shape) for code, shape in pairs], axis=0)
+
+    def _rmatvec(self, r: np.ndarray) -> np.ndarray:
+        return _correlated(np.ravel(r), self.shapes.conj())
+
+    def weighted_energies(self, weights: ArrayLike) -> np.ndarray:
+        """Return each column's squared norm under `weights` of shape (n,)."""
+        energies = _correlated(np.asarray(weights, float), np.abs(self.shapes) ** 2)
+        if self.width > _DIRECT_WIDTH:  # an FFT leaves rounding error where there is nothing
+            rounding = 1e-13 * np.max(weights) * self.column_norms[:: self.shape[0]] ** 2
+            energies[energies <= np.repeat(rounding, self.shape[0])] = 0
+        return energies
+
+    def sparse_columns(self, atoms: ArrayLike) -> sparse.csc_array:
+        """Return some columns, shape (n, k)."""
+        n = self.shape[0]
+        shape, start = np.divmod(np.asarray(atoms, np.intp), n)
+        rows, values = start[:, None] + np.arange(self.width), self.shapes[shape]
+        kept = (rows < n) & (values != 0)
+        starts = np.append(0, kept.sum(axis=1).cumsum())
+        return sparse.csc_array((values[kept], rows[kept], starts), (n, len(start)))
+
+
+def convolution(shapes: ArrayLike | Sequence[ArrayLike], n: int) -> LinearOperator:
+    """Return one or several shapes at every shift, such as the pulses or echoes in a recording.
+
+    Parameters
+    ----------
+    shapes : array_like of shape (length,) or (n_shapes, length), or a list of unequal lengths
+        Real or complex, of any norm.
+    n : int
+        The length of the signal.
+
+    Returns
+    -------
+    LinearOperator of shape (n, n_shapes * n)
+        Atom ``s * n + j`` is shape ``s`` starting at sample ``j``, and cut off at the signal's end.
+        It knows its `column_norms`, and their squares under any ``weighted_energies(weights)``.
+
+    Examples
+    --------
+    >>> convolution([1, 2], 4) @ [1, 0, 0, 5]
+    array([1., 2., 0., 5.])
+    """
+    n = whole("n", n, 1)
+    given = list(shapes) if np.iterable(shapes) else []
+    rows = [np.asarray(row) for row in (given if given and np.ndim(given[0]) else [given])]
+    for index, row in enumerate(rows):
+        name = f"shapes[{index}]" if len(rows) > 1 else "shapes"
+        if row.dtype.kind not in "biufc":
+            raise TypeError(f"{name} must hold numbers; got entries of type {row.dtype}")
+        if row.ndim != 1 or not 0 < len(row) <= n:
+            raise ValueError(f"{name} must have 1 to n = {n} samples; got shape {row.shape}")
+        if not (np.isfinite(row).all() and row.any()):
+            raise ValueError(f"{name} must be finite, and not zero everywhere")
+    width = max(map(len, rows))
+    padded = np.array([np.pad(row, (0, width - len(row))) for row in rows])
+    return _Convolution(padded.astype(complex if padded.dtype.kind == "c" else float), n)
+
+
+def _convolved(x: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    if len(shape) <= _DIRECT_WIDTH:
+        return np.convolve(x, shape)[: len(x)]
+    from scipy.signal import oaconvolve
+
+    return oaconvolve(x, shape)[: len(x)]
+
+
+def _correlated(x: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    return np.concatenate([_convolved(x[::-1], shape)[::-1] for shape in shapes])
 
 
 def _decompose(name: str, levels: int, samples: np.ndarray) -> list:

@@ -79,7 +79,7 @@ class _Start:
 
     def irls(self, state: State, rounds: int, slack: float = SLACK, tol: float = 0) -> State:
         """Run IRLS from the weights of `state`, until the fit moves by under `slack` scales."""
-        system, history = self.system, []
+        system, history = self.system, self.system.history()
         active = ActiveSet(system, state.blocks, state.columns)
         for _ in range(rounds):
             history.append(replace(state, history=()))
@@ -108,7 +108,11 @@ class _Start:
         scores[scores <= constants.USELESS * system.norm(target)] = 0
         if robust:
             scores = selection.per_visible_norm(system, scores, state.weights)
-        candidates = selection.ranking(system, scores, selection.barred(state, self.drops))
+        taken = selection.barred(state, self.drops)
+        if system.many_at_once and count == 1:
+            candidates, count = selection.far_apart(system, state, scores, taken)
+        else:
+            candidates = selection.ranking(system, scores, taken)
         blocks, columns = selection.grow(system, state, candidates, count)
         if blocks == state.blocks:
             return None
@@ -124,16 +128,24 @@ class _Start:
         coef = state.coef + active.correction(state.residual, state.weights)
         covariance = active.covariance(state.weights)
         owner = system.block_of[state.columns // system.dim]
-        least, weakest = np.inf, state.blocks[-1]
+        least, weakest, harms = np.inf, state.blocks[-1], {}
         for block in reversed(system.picks(state)):
             own = owner == block
-            harm = max(
+            harm = harms[block] = max(
                 coef[own] @ np.linalg.solve(covariance[own][:, own], coef[own]), system.floor**2
             )
             if harm < constants.BETTER * least:
                 least, weakest = harm, block
-        blocks = tuple(block for block in state.blocks if block != weakest)
-        smaller = self.shrunk(replace(state, coef=coef), blocks, state.columns[owner != weakest])
+        gone = owner == weakest
+        if system.many_at_once and not system.request.sparsity and system.bound < 0:
+            # Also each other atom that does not earn its price, unless it leans on one that goes.
+            price = rules.penalty(1, len(system.sizes), system.dim, *[len(self.fit_weight)] * 2)
+            for block in sorted(harms, key=harms.__getitem__):
+                own = owner == block
+                if harms[block] < price * state.scale**2 and not covariance[own][:, gone].any():
+                    gone |= own
+        blocks = tuple(dict.fromkeys(owner[~gone].tolist()))
+        smaller = self.shrunk(replace(state, coef=coef), blocks, state.columns[~gone])
         return self.settle(smaller, REFIT_ROUNDS)
 
     def prune(self, state: State) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -65,32 +66,38 @@ class ActiveSet:
         self.to_atoms = np.linalg.inv(triangle)
         self.ridge = RIDGE * np.eye(len(columns))
 
+    def _weighted(self, weights: Floats) -> Any:
+        weighted: Any = self.basis.T * self.system.rows(weights)
+        return weighted.tocsr() if self.system.long else weighted
+
     def least_squares(self) -> Floats:
         """Return the least-squares coefficients."""
         return self.to_atoms @ ((self.root * self.system.signal) @ self.basis)
 
     def covariance(self, weights: Floats) -> Floats:
         """Return the inverse of the atoms' weighted Gram matrix."""
-        normal = (self.basis.T * self.system.rows(weights)) @ self.basis + self.ridge
+        normal = self._weighted(weights) @ self.basis + self.ridge
         return self.to_atoms @ np.linalg.solve(normal, self.to_atoms.T)
 
     def correction(self, residual: Floats, weights: Floats) -> Floats:
         """Return what weighted least squares adds to the coefficients that left `residual`."""
-        weighted = self.basis.T * self.system.rows(weights)
+        weighted = self._weighted(weights)
         normal = weighted @ self.basis + self.ridge
         return self.to_atoms @ np.linalg.solve(normal, weighted @ (self.root * residual))
 
     def ridge_fit(self, weights: Floats, ridge: float) -> tuple[Floats, Floats]:
         """Return each row's residual and leverage under weighted least squares with a `ridge`."""
-        weighted = self.basis.T * self.system.rows(weights)
+        weighted = self._weighted(weights)
         inverse = np.linalg.inv(weighted @ self.basis + ridge * np.eye(len(self.columns)))
         fitted = self.basis @ (inverse @ (weighted @ (self.root * self.system.signal)))
+        if self.system.long:  # it is as sparse as the basis, and their product must stay so
+            inverse = type(self.basis)(inverse)
         leverage = ((self.basis @ inverse) * weighted.T).sum(axis=1)
         return self.system.signal - fitted / self.root, leverage
 
     def step(self, state: State) -> Floats:
         """Return one round's `correction` of `state`: in a large problem, a rough one will do."""
-        if is_large(*self.basis.shape):
+        if is_large(*self.basis.shape) and not self.system.long:
             weights = self.system.rows(state.weights)
             gradient = (weights * self.root * state.residual) @ self.basis
             if (step := rough_solution(self.basis, weights, gradient)) is not None:
@@ -114,7 +121,7 @@ class ActiveSet:
 
         With `descend`, stop rather than take a round that does not shrink the scale.
         """
-        now, history = self.state(start, loss, rule), []
+        now, history = self.state(start, loss, rule), self.system.history()
         for _ in range(rounds if len(start) else 0):
             step = self.step(now)
             after = self.state(now.coef + step, loss, rule)

@@ -157,7 +157,8 @@ def spare_samples(signal: System, state: State) -> int:
 def _outside_span(signal: System, columns: Indices) -> Floats:
     """Return the share of each atom's energy, shape (n,), that `columns` do not span."""
     share = np.ones(len(signal.norms))
-    if signal.request.dense or signal.atoms.exact.all():  # an estimated norm could leave below 0
+    # An estimated norm could leave below 0, and a long signal cannot spare a pass for each atom.
+    if signal.request.dense or (signal.atoms.exact.all() and not signal.long):
         for direction in signal.factorise(columns)[0].T:
             share -= ((signal.factorise.root * direction) @ signal.atoms)[:: signal.dim] ** 2
     return np.maximum(share, DEPENDENT**2)

@@ -34,8 +34,11 @@ class Pursuit:
         while not (reason := self.finished(state)):
             # Select: the atoms most like the weighted residual.
             scores = self.score(state)
-            candidates = selection.ranking(system, scores, selection.barred(state, drops))
-            count = int(method.value("picks", 1))
+            taken, count = selection.barred(state, drops), int(method.value("picks", 1))
+            if system.many_at_once and count == 1 and method.selection != "regularised":
+                candidates, count = selection.far_apart(system, state, scores, taken)
+            else:
+                candidates = selection.ranking(system, scores, taken)
             if method.selection == "regularised" and len(candidates):
                 merit = selection.by_block(system, scores)[candidates[: system.limit]]
                 run = selection.comparable_set(merit)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -108,6 +109,21 @@ def ranking(system: System, scores: Floats, taken: Iterable[int]) -> Indices:
     # Single precision makes a tie of what differs by rounding, so the first atom wins it.
     rounded = (merit[leaders] / (merit.max() or 1)).astype(np.float32)
     return leaders[np.argsort(-rounded, kind="stable")]
+
+
+def far_apart(
+    system: System, state: Any, scores: Floats, taken: list[int]
+) -> tuple[Indices, int]:
+    """Return the best atoms that do not overlap in a long signal, and how many to take at once."""
+    scores, picks = scores.copy(), len(system.picks(state))
+    scores[taken] = 0
+    candidates = ranking(system, system.atoms.peaks(scores), ())
+    # Half of the room is left to atoms that these hide. With no end in sight, double the code.
+    count = (system.limit - picks + 1) // 2 if system.request.sparsity else picks + 1
+    if system.bound >= 0 and isinstance(state, State):  # a joint pursuit has no one residual
+        excess = system.norm(state.residual) ** 2 - system.bound**2
+        count = min(count, int(np.cumsum(scores[candidates] ** 2).searchsorted(excess)) + 1)
+    return candidates, max(count, 1)
 
 
 def comparable_set(merit: Floats) -> slice:

@@ -4,6 +4,7 @@ In standard form everything is real, hidden samples are gone, atoms have unit no
 largest sample has size 1. What gets picked is a *block* of columns: one atom, or one group.
 """
 
+from collections import deque
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,8 +15,10 @@ import numpy as np
 from robomp_lab.core import algebra, scales
 from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.constants import DEPENDENT, EXACT, SCALE_FLOOR, SMALLEST_SCALE
+from robomp_lab.core.matrix_free import Shifts
 from robomp_lab.core.reference.atoms import Atoms
 from robomp_lab.core.reference.basis import Factoriser
+from robomp_lab.core.reference.events import LONG, SparseAtoms, SparseFactoriser
 from robomp_lab.core.results import Fit, Iterate
 from robomp_lab.core.validation import Request
 
@@ -112,17 +115,33 @@ class System:
         if request.dense:
             atoms, norms = _unit_atoms(request, weights)
         else:
-            atoms = Atoms(request, weights)
+            long = isinstance(request.D, Shifts) and len(request.D) >= LONG
+            atoms = (SparseAtoms if long else Atoms)(request, weights)
             norms = atoms.norms
         block_of = np.arange(len(norms)) if request.block_of is None else request.block_of
         weights, empty = weights[visible], np.empty(0)
-        factorise = Factoriser(atoms, np.repeat(np.sqrt(weights), request.dim))
+        kind = SparseFactoriser if isinstance(atoms, SparseAtoms) else Factoriser
+        factorise = kind(atoms, np.repeat(np.sqrt(weights), request.dim))
         return cls(request, visible, weights, atoms, factorise, norms, block_of, empty, empty)
 
     @property
     def dim(self) -> int:
         """Real components per number."""
         return self.request.dim
+
+    @property
+    def long(self) -> bool:
+        """Whether the atoms are events in a long signal; see `events.py`."""
+        return isinstance(self.atoms, SparseAtoms)
+
+    @property
+    def many_at_once(self) -> bool:
+        """Whether a step may pick, or drop, many single atoms that do not overlap."""
+        return self.long and self.request.block_of is None
+
+    def history(self) -> deque[State]:
+        """Return a place for a fit's rounds. A long signal's would fill the memory, so keep none."""
+        return deque(maxlen=0 if self.long else None)
 
     @cached_property
     def sizes(self) -> Indices:

@@ -1,0 +1,76 @@
+"""Events in a long signal: shapes at every shift, of which most never meet.
+
+Their columns are sparse, and so is their QR factorisation. Picks that do not overlap cannot
+affect each other, so one pass over the signal makes many. Time and memory then grow with the
+length plus the events, and not with their product.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.reference.atoms import Atoms
+from robomp_lab.core.reference.basis import Factoriser
+
+LONG = 2**15  # samples, from which the matrix itself would take 8 GB
+_TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
+
+
+class SparseAtoms(Atoms):
+    """Gives ``atoms[:, columns]`` as a sparse matrix."""
+
+    def __getitem__(self, index: tuple[slice, Indices]) -> Any:
+        from scipy import sparse
+
+        atoms = index[1][:: self.dim] // self.dim
+        columns = self.D.source.sparse_columns(atoms) @ sparse.diags_array(self._inverse_norms[atoms])
+        if not self.visible.all():
+            columns = columns[self.visible]
+        if self.dim == 2:
+            columns = sparse.kron(columns.real, np.eye(2)) + sparse.kron(columns.imag, _TIMES_I)
+        return sparse.csc_array(columns)
+
+    def peaks(self, scores: Floats) -> Floats:
+        """Keep the `scores` that no overlapping atom beats, and that are half the best or more.
+
+        A lesser peak waits, as a better pick may yet come to light beside one of these.
+        """
+        from scipy.ndimage import maximum_filter1d
+
+        by_shape = scores.reshape(-1, len(self.D))
+        nearby = maximum_filter1d(by_shape.max(axis=0), 2 * self.D.source.width - 1)
+        return (by_shape * (by_shape >= np.maximum(nearby, nearby.max() / 2))).ravel()
+
+
+class SparseFactoriser(Factoriser):
+    """Factorises each cluster of overlapping columns by itself, and returns a sparse Q."""
+
+    _last: tuple[Indices, Any, Floats] | None = None
+
+    def __call__(self, columns: Indices) -> tuple[Any, Floats]:
+        """Return Q and R."""
+        if self._last is None or not np.array_equal(columns, self._last[0]):
+            self._last = columns.copy(), *self._factors(self.atoms[:, columns])
+        return self._last[1:]
+
+    def _factors(self, matrix: Any) -> tuple[Any, Floats]:
+        from scipy.sparse import csc_array
+        from scipy.sparse.csgraph import connected_components
+
+        k, pattern = matrix.shape[1], abs(matrix)
+        count, cluster_of = connected_components(pattern.T @ pattern)
+        triangle, rows, values = np.zeros((k, k)), [matrix.indices[:0]] * k, [np.empty(0)] * k
+        for cluster in range(count):
+            members = np.flatnonzero(cluster_of == cluster)
+            entries = matrix[:, members].tocoo()
+            touched, places = np.unique(entries.row, return_inverse=True)
+            block = np.zeros((len(touched), len(members)))
+            block[places, entries.col] = self.root[entries.row] * entries.data
+            basis, small = np.linalg.qr(block)
+            triangle[np.ix_(members[: len(small)], members)] = small
+            for member, direction in zip(members, basis.T, strict=False):
+                rows[member], values[member] = touched, direction
+        starts = np.cumsum([0, *map(len, rows)])
+        parts = np.concatenate([[], *values]), np.concatenate([matrix.indices[:0], *rows]), starts
+        return csc_array(parts, matrix.shape), triangle
