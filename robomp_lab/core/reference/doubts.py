@@ -11,7 +11,7 @@ import numpy as np
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.constants import MAD_TO_SIGMA
 from robomp_lab.core.matrix_free import MOST_ENTRIES
-from robomp_lab.core.reference.atoms import PROBES, kurtosis
+from robomp_lab.core.reference.atoms import PROBES, ZERO_PROBES, kurtosis
 from robomp_lab.core.reference.basis import is_large
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.validation import Request
@@ -100,19 +100,29 @@ class Doubts:
     def rejects_features(
         self, part: Request, residual: Floats, weights: Floats, scale: Floats
     ) -> Array:
-        """Say which fits to the signals of `part` may have taken features for outliers.
-
-        A feature has flanks, so no gap parts it from the noise. And a fit that is right mostly
-        where the signal is zero has shown nothing.
-        """
+        """Say which fits to the signals of `part` may have taken features for outliers."""
+        visible = np.atleast_2d(True if part.sample_weight is None else part.sample_weight > 0)
         believed = weights >= REJECTED_WEIGHT
-        rejected = ~believed if part.sample_weight is None else ~believed & (part.sample_weight > 0)
-        size, scale = np.abs(residual), scale[:, None]
-        largest_noise = np.sqrt(2 * np.log(len(part.D)))  # among so many Gaussian samples
-        flanks = rejected & (size > largest_noise * scale) & (size < PLAIN_OUTLIER * scale)
-        silent = 2 * (believed & (part.Y == 0)).sum(axis=1) > believed.sum(axis=1)
-        doubtful = (flanks.sum(axis=1) > 1) | (silent & rejected.any(axis=1))
-        return doubtful & (doubtful.any() and self.structured)
+        rejected = visible & ~believed
+        several = rejected.sum(axis=1) > 1  # one sample alone has none to predict it
+        if not several.any() or not self.structured:
+            return np.zeros(len(weights), bool)
+        whole = self._energies(np.broadcast_to(visible, (len(visible), len(part.D))))
+        blind_to_an_atom = (self._energies(believed) < REJECTED_WEIGHT * whole).any(axis=1)
+        if self.narrow:  # in a regression, a heavy tail is no feature
+            return several & blind_to_an_atom
+        believes_mostly_zeros = 2 * (believed & (part.Y == 0)).sum(axis=1) > believed.sum(axis=1)
+        # A feature has flanks, which no gap parts from the largest of so many Gaussian samples.
+        size, scale, noise = np.abs(residual), scale[:, None], np.sqrt(2 * np.log(len(part.D)))
+        flanks = rejected & (size > noise * scale) & (size < PLAIN_OUTLIER * scale)
+        return several & (blind_to_an_atom | believes_mostly_zeros | (flanks.sum(axis=1) > 1))
+
+    def _energies(self, samples: Array) -> Floats:
+        """Return the atoms' energies, shape (n_signals, n), on the marked `samples` of each row."""
+        D, samples = self.request.D, 1.0 * samples
+        if not self.request.dense:
+            return np.array([D.energies(row, ZERO_PROBES) for row in samples])
+        return samples @ D**2 if D.size <= MOST_ENTRIES else np.einsum("si,ij,ij->sj", samples, D, D)
 
     def misses_signal(self, part: Request, scale: Floats) -> Array:
         """Say which fits leave much of their signals unexplained, where something may help."""

@@ -41,14 +41,13 @@ def second_opinions(doubts: Doubts, run: Run, request: Request, fit: Fit) -> lis
     if not doubts.apply or fit.stop_reason in (*_SETTLED, "running"):
         return []
     opinions, scale = [], np.array([fit.scale])
+    if doubts.rejects_features(request, fit.residual[None], fit.weights[None], scale):
+        opinions.append(_Review.try_huber)
     if doubts.narrow:
         if fit.stop_reason != "exact_fit_on_inliers":
             opinions.append(_Review.defer_to_mm)
-    else:
-        if doubts.rejects_features(request, fit.residual[None], fit.weights[None], scale):
-            opinions.append(_Review.try_huber)
-        if doubts.misses_signal(request, scale):
-            opinions += [_Review.try_without_far_rows, _Review.try_message_passing]
+    elif doubts.misses_signal(request, scale):
+        opinions += [_Review.try_without_far_rows, _Review.try_message_passing]
     if not opinions:
         return []
 
@@ -137,7 +136,7 @@ class _Review:
         This needs no judge, and could have none: leverage points predict each other.
         """
         system = self.system
-        if not suits_mm(*system.atoms.shape):
+        if self.taken or not suits_mm(*system.atoms.shape):
             return
         mm = self.run(by_mm(system.request))
         if believes_outliers(self.best.weights, mm.weights[system.visible]):

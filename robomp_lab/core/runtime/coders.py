@@ -52,11 +52,12 @@ class ReviewingCoder:
 
     def _doubtful(self, start: int, stop: int, chunk: Chunk, weights: Floats) -> list[int]:
         """Return the places in `chunk` of the fits that are in doubt."""
-        if self.mm is not None:
-            self.mm(start, stop, mm_weights := np.empty_like(weights))
-            return np.flatnonzero(believes_outliers(weights, mm_weights)).tolist()
         part, scale = self.request.part(start, stop), chunk.sizes[:, 1]
-        doubtful = self.doubts.misses_signal(part, scale)
+        if self.mm is None:
+            doubtful = self.doubts.misses_signal(part, scale)
+        else:
+            self.mm(start, stop, mm_weights := np.empty_like(weights))
+            doubtful = believes_outliers(weights, mm_weights)
         if self.doubts.structured:  # or else the residuals are not worth working out
             residual = conditioning.residuals(part, _dense(part, chunk)[0])
             doubtful |= self.doubts.rejects_features(part, residual, weights, scale)
