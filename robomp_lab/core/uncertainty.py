@@ -104,7 +104,7 @@ def _checked(D: Any, fit: Fit, sample_weight: ArrayLike | None) -> Request:
         raise ValueError(f"D has shape {shape}, but fit was made with a D of shape {wanted}.")
     if sample_weight is None:  # only a hidden sample can have been NaN
         sample_weight = np.isfinite(algebra.flatten(fit.residual)).all(axis=1)
-    request = check(D, fit.residual, True, sample_weight=sample_weight)
+    request = check(D, fit.residual, True, "omp", 1, sample_weight=sample_weight)
     if request.dim == 2 and not np.iscomplexobj(fit.coef):
         raise ValueError("D is complex, but fit was made with a real D.")
     if columns_of(D) is not None and fit.atom_names is not None:
