@@ -30,8 +30,10 @@ def draw(n):
 
 def sporco(y, penalty=PENALTY):
     """Run the convolutional lasso, with a second shape of one sample to take up the spikes."""
+    from sporco import fft
     from sporco.admm.cbpdn import ConvBPDN
 
+    fft.pyfftw_planner_effort = "FFTW_ESTIMATE"  # its default spends longer planning than solving
     norm = np.linalg.norm(PULSE)
     shapes = np.column_stack([PULSE / norm, np.eye(len(PULSE))[0]])
     options = ConvBPDN.Options({"MaxMainIter": 500})
@@ -40,7 +42,9 @@ def sporco(y, penalty=PENALTY):
 
 SOLVERS = {
     "SPORCO": sporco,
-    "`auto`, told K": lambda y: rl.solve(convolution(PULSE, len(y)), y, "auto", len(y) // 5000).coef,
+    "`auto`, told K": lambda y: (
+        rl.solve(convolution(PULSE, len(y)), y, "auto", len(y) // 5000).coef
+    ),
     "`auto`": lambda y: rl.solve(convolution(PULSE, len(y)), y).coef,
 }
 

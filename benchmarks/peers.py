@@ -186,6 +186,7 @@ def real_operator():
             key=lambda coef: relative_error(wavelets @ coef, ecg),
         ),
         **{f"`{m}`": lambda m=m: rl.solve(D, y, m, **options).coef for m in ("huber", "auto")},
+        "`auto`, choosing K": lambda: rl.solve(D, y, fixed=wavelets.coarsest).coef,
     }
     seconds, results = race(runs, 1)
     quality = {name: f"{snr(ecg, wavelets @ coef):.1f} dB" for name, coef in results.items()}
@@ -202,8 +203,9 @@ def real_mixtures():
         "the same, reweighted": lambda: np.array([reweighted_nnls(D, y) for y in Y]),
         **{
             f"`{m}`, `positive=True`, K = 8": lambda m=m: rl.encode(D, Y, m, 8, positive=True).coef
-            for m in ("cmp", "auto")
+            for m in ("huber", "auto")
         },
+        "the same, choosing K": lambda: rl.encode(D, Y, positive=True).coef,
     }
     seconds, results = race(runs, 1)
     quality = {name: f"{snr(clean, coef @ D.T):.1f} dB" for name, coef in results.items()}

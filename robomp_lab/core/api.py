@@ -40,8 +40,8 @@ def solve(
     Parameters
     ----------
     D : array_like, sparse matrix or operator of shape (m, n), or (m, n, 4) for quaternions
-        The dictionary, real or complex. Atoms are columns, of any norm. ``auto`` and the greedy
-        methods never make a sparse matrix, or a SciPy or PyLops operator, dense.
+        The dictionary, real or complex. Atoms are columns, of any norm. The greedy methods never
+        make a sparse matrix, or a SciPy or PyLops operator, dense; ``auto`` does up to 32 MB.
     y : array_like of shape (m,), or (m, 4) for quaternions
         The signal.
     method : str or Method

@@ -1,4 +1,4 @@
-"""A dictionary that is never made dense: a linear operator, or a sparse matrix."""
+"""A dictionary that need not be made dense: a linear operator, or a sparse matrix."""
 
 from collections.abc import Callable
 from typing import Any

@@ -65,6 +65,16 @@ def test_the_answer_is_that_of_the_dense_matrix(planted, name, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shape", [(40, 90), (90, 40)])
+def test_auto_gives_a_small_operator_all_that_it_gives_a_matrix(planted, kind, shape):
+    p = planted(1, *shape, sigma=0.05, outliers=5)
+    D = (p.D + 3) * np.exp(1j * np.arange(shape[1]))  # what the atoms share goes to the fixed one
+    D[:, 0], D[:, 1] = 1, 0
+    fit, dense = (rl.solve(atoms, p.y + 7, fixed=[0]) for atoms in (KINDS[kind](D), D))
+    np.testing.assert_allclose(fit.coef, dense.coef, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("variant", ["complex", "complex signal", "hidden", "groups", "positive"])
 def test_every_option_and_entry_point(planted, kind, variant):
     p = planted(2, sigma=0.05, outliers=5)

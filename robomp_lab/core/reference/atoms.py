@@ -2,11 +2,12 @@
 
 import heapq
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robomp_lab.core import algebra, scales
-from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.core.aliases import Floats, Indices
 from robomp_lab.core.constants import UNSEEN
 from robomp_lab.core.reference.basis import Columns
 from robomp_lab.core.validation import Request
@@ -16,15 +17,31 @@ MARGIN = 1.5  # an estimate is this much too long once in 15,000 times
 CHECKED_ATOMS = 2**18  # divided by n, the most norms to work out for one pick
 FEWEST_CHECKS = 4
 ZERO_PROBES = 4  # enough to tell a zero from anything else
-LOCAL_KURTOSIS = 9.0  # of a Gaussian atom that lives on a third of the samples
 KEPT_BYTES = 2**25  # of columns, beyond twice the active set
+SAMPLED_PAIRS = 12  # enough that random atoms all but never pass for anything else
+RANDOM_FACTOR = 3.0  # by which atoms may differ from random ones, in overlap and in kurtosis
+_GAUSSIAN_KURTOSIS = 3.0
 
 
-def kurtosis(atoms: Array) -> Floats:
-    """Return each column's kurtosis about zero: 3 if it is Gaussian, and more if it is local."""
-    energy = np.abs(atoms) ** 2
-    shares = energy / np.maximum(energy.sum(axis=0), np.finfo(float).tiny)
-    return len(atoms) * (shares**2).sum(axis=0)
+class Likeness(NamedTuple):
+    """How neighbouring atoms overlap, as a multiple of random ones, and whether they are local."""
+
+    overlap: float
+    local: bool
+
+
+def likeness(D: Any) -> Likeness:
+    """Compare a matrix's or an operator's atoms with random ones, by a few pairs of neighbours."""
+    m, n = D.shape
+    pairs = min(max(KEPT_BYTES // (64 * m), 1), SAMPLED_PAIRS)  # fewer, if they are very long
+    firsts = [(2 * pair + 1) * (n - 1) // (2 * pairs) for pair in range(pairs)]
+    atoms = D[:, np.array(firsts + [min(first + 1, n - 1) for first in firsts])]
+    squares = np.abs(atoms) ** 2
+    energies = squares.sum(axis=0) + np.finfo(float).tiny
+    kurtosis = m * ((squares / energies) ** 2).sum() / (2 * pairs)
+    products, norms = (atoms[:, :pairs].conj() * atoms[:, pairs:]).sum(axis=0), np.sqrt(energies)
+    overlap = (np.abs(products) / norms[:pairs] / norms[pairs:]).sum() / pairs
+    return Likeness(overlap * m**0.5, kurtosis > RANDOM_FACTOR * _GAUSSIAN_KURTOSIS)
 
 
 def _at_once(request: Request) -> int:
@@ -86,9 +103,8 @@ class Atoms:
 
     @cached_property
     def local(self) -> bool:
-        """Whether the atoms live on few samples each, to go by some of them."""
-        sample = np.linspace(0, self.D.shape[1] - 1, ZERO_PROBES + 2)[1:-1].astype(np.intp)
-        return bool(kurtosis(self.D[:, sample]).mean() > LOCAL_KURTOSIS)
+        """Whether the atoms live on few samples each."""
+        return likeness(self.D).local
 
     def per_visible_norm(self, scores: Floats, weights: Floats) -> Floats:
         """Divide `scores` by the norm that `weights` leave of each atom, exactly for the best."""

@@ -109,8 +109,9 @@ class _Start:
         if robust:
             scores = selection.per_visible_norm(system, scores, state.weights)
         taken = selection.barred(state, self.drops)
-        if system.many_at_once and count == 1:
-            candidates, count = selection.far_apart(system, state, scores, taken)
+        if system.many_at_once:
+            candidates, many = selection.far_apart(system, state, scores, taken)
+            count = max(count, many)
         else:
             candidates = selection.ranking(system, scores, taken)
         blocks, columns = selection.grow(system, state, candidates, count)
@@ -139,7 +140,8 @@ class _Start:
         gone = owner == weakest
         if system.many_at_once and not system.request.sparsity and system.bound < 0:
             # Also each other atom that does not earn its price, unless it leans on one that goes.
-            price = rules.penalty(1, len(system.sizes), system.dim, *[len(self.fit_weight)] * 2)
+            samples = len(self.fit_weight)
+            price = rules.penalty(1, len(system.sizes), system.dim, samples, spare=samples)
             for block in sorted(harms, key=harms.__getitem__):
                 own = owner == block
                 if harms[block] < price * state.scale**2 and not covariance[own][:, gone].any():
@@ -224,7 +226,7 @@ def mostly_dropouts(system: System, nonzero: Floats) -> bool:
 
 
 def scored_samples(system: System) -> Floats:
-    """Return the weight of each sample in a code's cost: none for the dropouts, if they are many."""
+    """Return each sample's weight in a code's cost: none for the dropouts, if they are many."""
     nonzero = _nonzero_samples(system)
     return nonzero if mostly_dropouts(system, nonzero) else system.sample_weight
 

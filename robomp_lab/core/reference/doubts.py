@@ -11,20 +11,17 @@ import numpy as np
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.constants import MAD_TO_SIGMA
 from robomp_lab.core.matrix_free import MOST_ENTRIES
-from robomp_lab.core.reference.atoms import PROBES, ZERO_PROBES, kurtosis
+from robomp_lab.core.reference.atoms import RANDOM_FACTOR, ZERO_PROBES, Likeness, likeness
 from robomp_lab.core.reference.basis import is_large
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.validation import Request
 
 REJECTED_WEIGHT = 0.01
 PLAIN_OUTLIER = 20.0  # scales: a rejected sample that is nearer may be the flank of a feature
-RANDOM_FACTOR = 3.0  # by which atoms may differ from random ones, in overlap and in kurtosis
 SMALL_SCALE = 0.3  # of the typical sample: a fit with a smaller scale has found the signal
 FEW_ATOMS = 12  # up to here, MM's random subsets are likely to hold one without outliers
 FAR_ENTRY = 5.5  # robust deviations of its column: a Gaussian entry is hardly ever so far out
 MOST_WORK = 3e7  # multiply-adds in a round of message passing, which is then about 2 ms
-
-_GAUSSIAN_KURTOSIS = 3.0
 
 
 def by_mm(request: Request) -> Request:
@@ -48,43 +45,33 @@ class Doubts:
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        self.apply = request.method.search == "auto" and request.dim == 1
-        self.apply &= request.block_of is None
+        plain = request.dim == 1 and request.block_of is None
+        self.apply = plain and request.method.search == "auto"
         self.narrow = suits_mm(*request.D.shape[:2])
 
     @cached_property
-    def _overlap_and_kurtosis(self) -> tuple[float, float]:
-        """Of some atoms and their neighbours, as multiples of what random atoms have."""
-        D = self.request.D
-        m, n = D.shape
-        pairs = min(PROBES, n - 1, max(int(MOST_ENTRIES / 2 / m), 1))
-        first = (np.arange(pairs) + 0.5) * (n - 1) // pairs
-        atoms = D[:, np.add.outer(first.astype(np.intp), [0, 1]).ravel()]
-        atoms = atoms / np.maximum(np.linalg.norm(atoms, axis=0), np.finfo(float).tiny)
-        overlaps = np.abs(np.einsum("ij,ij->j", atoms[:, ::2], atoms[:, 1::2]))
-        return overlaps.mean() * np.sqrt(m), kurtosis(atoms).mean() / _GAUSSIAN_KURTOSIS
+    def _likeness(self) -> Likeness:
+        return likeness(self.request.D)
 
     @cached_property
     def structured(self) -> bool:
         """Whether the atoms are alike, orthogonal or local, as those of real signals are.
 
-        Random atoms spread what they miss over all samples, so that it never passes for outliers.
+        Random atoms spread what a code misses over all samples, where it cannot pass for outliers.
         """
-        if self.request.D.shape[1] == 1:
-            return False
-        overlap, kurtosis = self._overlap_and_kurtosis
-        return not 1 / RANDOM_FACTOR < overlap < RANDOM_FACTOR or kurtosis > RANDOM_FACTOR
+        overlap, local = self._likeness
+        return local or not 1 / RANDOM_FACTOR < overlap < RANDOM_FACTOR
 
     @cached_property
     def passable(self) -> bool:
-        """Whether message passing would be quick, and the atoms as unlike and spread as it needs."""
+        """Whether message passing would be quick, and the atoms are unlike and spread out."""
         m, n = self.request.D.shape
         modelled = self.request.dense and not self.request.positive
         if n <= FEW_ATOMS or m * m * (m + n) > MOST_WORK or not modelled:
             return False
         if self.request.sparsity and not is_large(m + n, m):  # it would dwarf so short a search
             return False
-        return max(self._overlap_and_kurtosis) < RANDOM_FACTOR
+        return self._likeness.overlap < RANDOM_FACTOR and not self._likeness.local
 
     @cached_property
     def far_rows(self) -> Array:
@@ -101,14 +88,13 @@ class Doubts:
         self, part: Request, residual: Floats, weights: Floats, scale: Floats
     ) -> Array:
         """Say which fits to the signals of `part` may have taken features for outliers."""
-        visible = np.atleast_2d(True if part.sample_weight is None else part.sample_weight > 0)
         believed = weights >= REJECTED_WEIGHT
-        rejected = visible & ~believed
+        rejected = ~believed if part.sample_weight is None else ~believed & (part.sample_weight > 0)
         several = rejected.sum(axis=1) > 1  # one sample alone has none to predict it
         if not several.any() or not self.structured:
             return np.zeros(len(weights), bool)
-        whole = self._energies(np.broadcast_to(visible, (len(visible), len(part.D))))
-        blind_to_an_atom = (self._energies(believed) < REJECTED_WEIGHT * whole).any(axis=1)
+        seen, unseen = np.split(self._energies(np.vstack([believed, rejected])), 2)
+        blind_to_an_atom = (seen < REJECTED_WEIGHT * unseen).any(axis=1)
         if self.narrow:  # in a regression, a heavy tail is no feature
             return several & blind_to_an_atom
         believes_mostly_zeros = 2 * (believed & (part.Y == 0)).sum(axis=1) > believed.sum(axis=1)
@@ -122,7 +108,9 @@ class Doubts:
         D, samples = self.request.D, 1.0 * samples
         if not self.request.dense:
             return np.array([D.energies(row, ZERO_PROBES) for row in samples])
-        return samples @ D**2 if D.size <= MOST_ENTRIES else np.einsum("si,ij,ij->sj", samples, D, D)
+        if D.size > MOST_ENTRIES:  # slower, but with no copy
+            return np.einsum("si,ij,ij->sj", samples, D, D)
+        return samples @ D**2
 
     def misses_signal(self, part: Request, scale: Floats) -> Array:
         """Say which fits leave much of their signals unexplained, where something may help."""

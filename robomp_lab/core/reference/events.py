@@ -24,7 +24,8 @@ class SparseAtoms(Atoms):
         from scipy import sparse
 
         atoms = index[1][:: self.dim] // self.dim
-        columns = self.D.source.sparse_columns(atoms) @ sparse.diags_array(self._inverse_norms[atoms])
+        columns = self.D.source.sparse_columns(atoms)
+        columns.data *= np.repeat(self._inverse_norms[atoms], np.diff(columns.indptr))
         if not self.visible.all():
             columns = columns[self.visible]
         if self.dim == 2:
@@ -60,17 +61,20 @@ class SparseFactoriser(Factoriser):
 
         k, pattern = matrix.shape[1], abs(matrix)
         count, cluster_of = connected_components(pattern.T @ pattern)
-        triangle, rows, values = np.zeros((k, k)), [matrix.indices[:0]] * k, [np.empty(0)] * k
+        # The rows and values of each column, which become those of Q's.
+        rows = np.split(matrix.indices, matrix.indptr[1:-1])
+        values = np.split(matrix.data * self.root[matrix.indices], matrix.indptr[1:-1])
+        triangle = np.zeros((k, k))
         for cluster in range(count):
             members = np.flatnonzero(cluster_of == cluster)
-            entries = matrix[:, members].tocoo()
-            touched, places = np.unique(entries.row, return_inverse=True)
-            block = np.zeros((len(touched), len(members)))
-            block[places, entries.col] = self.root[entries.row] * entries.data
-            basis, small = np.linalg.qr(block)
-            triangle[np.ix_(members[: len(small)], members)] = small
-            for member, direction in zip(members, basis.T, strict=False):
-                rows[member], values[member] = touched, direction
-        starts = np.cumsum([0, *map(len, rows)])
-        parts = np.concatenate([[], *values]), np.concatenate([matrix.indices[:0], *rows]), starts
+            touched = np.unique(np.concatenate([rows[member] for member in members]))
+            # Rows of zeros keep R square, even if the columns outnumber their samples.
+            block = np.zeros((max(len(touched), len(members)), len(members)))
+            for column, member in zip(block.T, members, strict=True):
+                column[touched.searchsorted(rows[member])] = values[member]
+            basis, triangle[np.ix_(members, members)] = np.linalg.qr(block)
+            for column, member in zip(basis.T, members, strict=True):
+                rows[member], values[member] = touched, column[: len(touched)]
+        starts = np.cumsum([0, *map(len, rows)])[: k + 1]
+        parts = np.concatenate(values), np.concatenate(rows), starts
         return csc_array(parts, matrix.shape), triangle

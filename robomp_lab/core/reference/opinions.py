@@ -30,24 +30,23 @@ from robomp_lab.core.runtime.conditioning import beside_fixed
 from robomp_lab.core.validation import Request
 
 ROUNDS = 40  # of message passing: nine in ten of its successes come by then
-_SETTLED = ("exact_fit", "max_residual", "max_residual_on_inliers")
+_UNREVIEWED = ("exact_fit", "max_residual", "max_residual_on_inliers", "running")
 
 Run = Callable[[Request], Fit]
-Opinion = tuple[State, str]
 
 
 def second_opinions(doubts: Doubts, run: Run, request: Request, fit: Fit) -> list[Step]:
     """Return a step for each better fit to the one signal of `request`; `run` solves others."""
-    if not doubts.apply or fit.stop_reason in (*_SETTLED, "running"):
+    if not doubts.apply or fit.stop_reason in _UNREVIEWED:
         return []
     opinions, scale = [], np.array([fit.scale])
     if doubts.rejects_features(request, fit.residual[None], fit.weights[None], scale):
         opinions.append(_Review.try_huber)
-    if doubts.narrow:
-        if fit.stop_reason != "exact_fit_on_inliers":
+    if fit.stop_reason != "exact_fit_on_inliers":
+        if doubts.narrow:
             opinions.append(_Review.defer_to_mm)
-    elif doubts.misses_signal(request, scale):
-        opinions += [_Review.try_without_far_rows, _Review.try_message_passing]
+        elif doubts.misses_signal(request, scale):
+            opinions += [_Review.try_without_far_rows, _Review.try_message_passing]
     if not opinions:
         return []
 
@@ -68,7 +67,7 @@ class _Review:
 
     def __init__(self, system: System, doubts: Doubts, run: Run, best: State) -> None:
         self.system, self.doubts, self.run, self.best = system, doubts, run, best
-        self.taken: list[Opinion] = []
+        self.taken: list[tuple[State, str]] = []
         self.votes = votes(system, doubts.far_rows[system.visible])
 
     def score(self, state: State) -> Score:
@@ -88,7 +87,7 @@ class _Review:
             return state, self.score(state)
 
         picks = request.sparsity or max(len(system.picks(self.best)), 1)
-        # Huber's fit crawls once the atoms near half of the samples, so stop a doubling short.
+        # Huber's fit is very slow with atoms for half of the samples, so stop a doubling short.
         most = request.sparsity or min(len(system.sizes), np.count_nonzero(self.votes) // 4)
         state, score = attempt(picks)
         while picks < most:
@@ -133,7 +132,8 @@ class _Review:
     def defer_to_mm(self) -> None:
         """Leave out what an MM fit of all the atoms rejects, if the best fit believes any of it.
 
-        This needs no judge, and could have none: leverage points predict each other.
+        This needs no judge, and could have none: leverage points predict each other. But MM too
+        may reject a whole peak, so a fit that the judge has taken stands.
         """
         system = self.system
         if self.taken or not suits_mm(*system.atoms.shape):
@@ -142,7 +142,8 @@ class _Review:
         if believes_outliers(self.best.weights, mm.weights[system.visible]):
             other = self._without(mm.weights < REJECTED_WEIGHT)
             scale = max(other.scale, mm.scale / system.unit)
-            self.take(self._polished(other, Tukey(), scale), "Left out the samples that MM rejects.")
+            other = self._polished(other, Tukey(), scale)
+            self.take(other, "Left out the samples that MM rejects.")
 
     def _without(self, rows: Array) -> State:
         """Search again with some rows hidden."""

@@ -11,6 +11,7 @@ from robomp_lab.core.aliases import Floats, Indices
 from robomp_lab.core.constants import INLIER, LP_ROUNDS, MOST_DROPS, TIED, UNSEEN, USELESS
 from robomp_lab.core.losses import Lp
 from robomp_lab.core.method import Method
+from robomp_lab.core.reference.rules import PATIENCE, PATIENCE_SHARE
 from robomp_lab.core.reference.system import State, System
 
 _SHORTLIST = 256  # candidates, beyond twice the picks, that are worth sorting
@@ -111,15 +112,15 @@ def ranking(system: System, scores: Floats, taken: Iterable[int]) -> Indices:
     return leaders[np.argsort(-rounded, kind="stable")]
 
 
-def far_apart(
-    system: System, state: Any, scores: Floats, taken: list[int]
-) -> tuple[Indices, int]:
+def far_apart(system: System, state: Any, scores: Floats, taken: list[int]) -> tuple[Indices, int]:
     """Return the best atoms that do not overlap in a long signal, and how many to take at once."""
     scores, picks = scores.copy(), len(system.picks(state))
     scores[taken] = 0
     candidates = ranking(system, system.atoms.peaks(scores), ())
-    # Half of the room is left to atoms that these hide. With no end in sight, double the code.
-    count = (system.limit - picks + 1) // 2 if system.request.sparsity else picks + 1
+    if system.request.sparsity:  # half of the room is left to the atoms that these hide
+        count = (system.limit - picks + 1) // 2
+    else:  # as far as `auto` looks ahead
+        count = int(PATIENCE + (PATIENCE_SHARE - 1) * picks)
     if system.bound >= 0 and isinstance(state, State):  # a joint pursuit has no one residual
         excess = system.norm(state.residual) ** 2 - system.bound**2
         count = min(count, int(np.cumsum(scores[candidates] ** 2).searchsorted(excess)) + 1)

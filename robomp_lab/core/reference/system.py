@@ -140,7 +140,7 @@ class System:
         return self.long and self.request.block_of is None
 
     def history(self) -> deque[State]:
-        """Return a place for a fit's rounds. A long signal's would fill the memory, so keep none."""
+        """Return a place for a fit's rounds; a long signal keeps none, to save memory."""
         return deque(maxlen=0 if self.long else None)
 
     @cached_property
