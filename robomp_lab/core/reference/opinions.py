@@ -88,7 +88,7 @@ class _Review:
 
         picks = request.sparsity or max(len(system.picks(self.best)), 1)
         # Huber's fit is very slow with atoms for half of the samples, so stop a doubling short.
-        most = request.sparsity or min(len(system.sizes), np.count_nonzero(self.votes) // 4)
+        most = request.sparsity or min(len(system.sizes), int(np.count_nonzero(self.votes)) // 4)
         state, score = attempt(picks)
         while picks < most:
             picks = min(2 * picks, most)
