@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from robomp_lab.core.aliases import Progress
 from robomp_lab.core.api import encode
 from robomp_lab.core.method import Method
+from robomp_lab.core.reference.doubts import keeping_rejections
 from robomp_lab.core.registry import get_method
 from robomp_lab.estimators import shared_scale
 from robomp_lab.estimators.class_scores import CLASS_SCORES, own_score, score_residuals
@@ -343,12 +344,14 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         n_pursuits = len(self._pursuits)
         coef = np.empty((n_signals, len(self.components_)))
         weights = np.empty((n_signals, n_pursuits, m))
+        # Classes are compared by their weights, and an occlusion is a feature to be rejected.
+        method = keeping_rejections(self._method)
         for k, members in enumerate(self._pursuits):
             atoms = self.components_[members].T
             codes = self._encode(
                 atoms,
                 signals,
-                method=self._method,
+                method=method,
                 sparsity=self.sparsity_ and min(self.sparsity_, atoms.shape[1]),
                 sample_weight=weight,
                 irls_tol=self.irls_tol,

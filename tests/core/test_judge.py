@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import pywt
+from skimage.data import lfw_subset
 from sklearn.datasets import load_digits
 from statsmodels.api import WLS
 
@@ -12,6 +13,7 @@ from robomp_lab.core.reference import judge, opinions
 from robomp_lab.core.reference.system import System
 from robomp_lab.data import operators
 from robomp_lab.data.dictionaries import dct, peaks
+from robomp_lab.estimators import SparseRepresentationClassifier
 
 pytestmark = [pytest.mark.compiled, pytest.mark.filterwarnings("error")]
 
@@ -94,6 +96,26 @@ def test_outliers_on_cosines_are_not_taken_for_features(damage):
         else:
             y += (rng.random(200) < 0.3) * rng.normal(0, 10, 200)
         assert snr(clean, D @ rl.solve(D, y).coef) > 25
+
+
+def test_a_block_that_hides_part_of_a_face_is_not_taken_for_a_feature():
+    faces = lfw_subset()[:100]
+    hidden = faces[80:].copy()
+    hidden[:, 3:15, 6:19] = 1.5
+    D, clean = faces[:80].reshape(80, -1).T, faces[80:].reshape(20, -1)
+    auto, huber = (
+        snr(clean, rl.encode(D, hidden.reshape(20, -1), name, 10).coef @ D.T)
+        for name in ("auto", "huber")
+    )
+    assert auto > max(huber + 5, 0)
+
+
+def test_the_classifier_weighs_every_class_by_the_same_loss():
+    X, y = load_digits(return_X_y=True)
+    model = SparseRepresentationClassifier(method="auto").fit(X[:500], y[:500])
+    weights = np.array([model.explain(x).class_weights for x in X[-10:]])
+    # Huber's weights are exactly 1 on most of the ink, and Tukey's only where the fit is exact.
+    assert np.mean((weights == 1) & (X[-10:, None] > 0)) < 0.05
 
 
 def test_a_fit_that_is_not_in_doubt_gets_no_second_opinion(planted, monkeypatch):

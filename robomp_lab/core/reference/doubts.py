@@ -11,6 +11,7 @@ import numpy as np
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.constants import MAD_TO_SIGMA
 from robomp_lab.core.matrix_free import MOST_ENTRIES
+from robomp_lab.core.method import Method, Tuning
 from robomp_lab.core.reference.atoms import RANDOM_FACTOR, ZERO_PROBES, Likeness, likeness
 from robomp_lab.core.reference.basis import is_large
 from robomp_lab.core.registry import get_method
@@ -22,6 +23,16 @@ SMALL_SCALE = 0.3  # of the typical sample: a fit with a smaller scale has found
 FEW_ATOMS = 12  # up to here, MM's random subsets are likely to hold one without outliers
 FAR_ENTRY = 5.5  # robust deviations of its column: a Gaussian entry is hardly ever so far out
 MOST_WORK = 3e7  # multiply-adds in a round of message passing, which is then about 2 ms
+
+
+_KEEPS_REJECTIONS = Tuning("keeps_rejections", 1, 0, 1, "Whether no sample may be a feature.")
+
+
+def keeping_rejections(method: Method) -> Method:
+    """Return `method`; or if it is `auto`, one that never doubts what it rejects."""
+    if method.search != "auto":
+        return method
+    return replace(method, tuning=(*method.tuning, _KEEPS_REJECTIONS))
 
 
 def by_mm(request: Request) -> Request:
@@ -91,7 +102,7 @@ class Doubts:
         believed = weights >= REJECTED_WEIGHT
         rejected = ~believed if part.sample_weight is None else ~believed & (part.sample_weight > 0)
         several = rejected.sum(axis=1) > 1  # one sample alone has none to predict it
-        if not several.any() or not self.structured:
+        if not several.any() or _KEEPS_REJECTIONS in part.method.tuning or not self.structured:
             return np.zeros(len(weights), bool)
         seen, unseen = np.split(self._energies(np.vstack([believed, rejected])), 2)
         blind_to_an_atom = (seen < REJECTED_WEIGHT * unseen).any(axis=1)

@@ -15,6 +15,8 @@ from robomp_lab.core.reference import auto, rules
 from robomp_lab.core.reference.fitting import ActiveSet
 from robomp_lab.core.reference.system import State, System
 
+MOST_HARM = 0.15  # of the fitted signal's deviation
+
 
 def votes(system: System, far_rows: Array) -> Floats:
     """Return what each sample counts for, shape (m,).
@@ -42,8 +44,9 @@ def unseen_errors(system: System, state: State) -> Floats:
 
 @dataclass(frozen=True)
 class Score:
-    """How a fit predicts: its total and its typical error, and the price of its atoms in nats."""
+    """How a fit predicts: its errors, their total and typical size, and its price in nats."""
 
+    errors: Floats
     total: float
     typical: float
     price: float
@@ -57,7 +60,8 @@ class Score:
         total = votes @ errors / votes[votes > 0].mean()
         picks, samples = len(system.picks(state)), int(np.count_nonzero(votes))
         choices, spare = len(system.sizes) - len(system.fixed), samples - len(state.columns)
-        return cls(float(total), typical, rules.penalty(picks, choices, picks, samples, spare) / 2)
+        price = rules.penalty(picks, choices, picks, samples, spare) / 2
+        return cls(errors, float(total), typical, price)
 
     def beats(self, other: "Score") -> bool:
         """Say whether this fit predicts better, by more than the choice of atoms can explain.
@@ -68,3 +72,12 @@ class Score:
         """
         width = 2 * min(self.typical, other.typical)
         return self.total + width * (self.price + rules.MARGIN) < other.total + width * other.price
+
+    def spoils(self, other: "Score", believed: Floats, fitted: Floats) -> bool:
+        """Say whether this fit gives up the samples that `other` believes, to reach the rest.
+
+        A feature belongs to the signal, so it comes cheaply. A block that hides part of a face
+        does not, although its pixels too predict each other.
+        """
+        harm = believed @ (self.errors - other.errors)
+        return bool(harm > MOST_HARM * believed.sum() * fitted.std())

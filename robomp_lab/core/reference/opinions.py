@@ -96,7 +96,8 @@ class _Review:
             if not longer_score.beats(score):
                 break
             state, score = longer, longer_score
-        if score.beats(self.score(self.best)):
+        best, believed = self.score(self.best), self.votes * (self.best.weights >= REJECTED_WEIGHT)
+        if score.beats(best) and not score.spoils(best, believed, system.signal - state.residual):
             self.take(state, "Huber's loss predicts the samples that seemed outliers.")
 
     def try_without_far_rows(self) -> None:
