@@ -66,6 +66,14 @@ def test_rare_events_come_out_the_same_in_every_form():
         np.testing.assert_allclose(rl.solve(form, y, sparsity=4).coef, expected.coef, atol=1e-5)
 
 
+def test_events_on_a_silent_background_are_told_from_larger_spikes():
+    rng, t, code = np.random.default_rng(0), np.linspace(-5, 5, 61), np.zeros(8000)
+    D = convolution((1 - 2 * t**2) * np.exp(-(t**2)), 8000)
+    code[500::900] = rng.uniform(1, 2, 9)
+    y = D @ code + (rng.random(8000) < 0.005) * rng.normal(0, 8, 8000)
+    np.testing.assert_allclose(rl.solve(D, y, sparsity=9).coef, code, atol=1e-6)
+
+
 OPTIONS = {
     "omp": {"method": "omp"},
     "huber": {"method": "huber"},

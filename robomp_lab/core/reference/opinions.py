@@ -6,6 +6,7 @@ They come after either path. `doubts` says when to ask for each, and `judge` whe
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,8 +21,9 @@ from robomp_lab.core.reference.doubts import (
     by_mm,
     suits_mm,
 )
-from robomp_lab.core.reference.fitting import ActiveSet, non_negative
+from robomp_lab.core.reference.fitting import ActiveSet, fit_blocks, non_negative
 from robomp_lab.core.reference.judge import Score, votes
+from robomp_lab.core.reference.searches import largest
 from robomp_lab.core.reference.system import Move, State, System
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.results import Fit, Step
@@ -30,19 +32,20 @@ from robomp_lab.core.runtime.conditioning import beside_fixed
 from robomp_lab.core.validation import Request
 
 ROUNDS = 40  # of message passing: nine in ten of its successes come by then
-_UNREVIEWED = ("exact_fit", "max_residual", "max_residual_on_inliers", "running")
 
 Run = Callable[[Request], Fit]
 
 
 def second_opinions(doubts: Doubts, run: Run, request: Request, fit: Fit) -> list[Step]:
     """Return a step for each better fit to the one signal of `request`; `run` solves others."""
-    if not doubts.apply or fit.stop_reason in _UNREVIEWED:
+    meets_bound = fit.stop_reason.startswith("max_residual") and request.bounds[0] >= 0
+    if not doubts.apply or meets_bound or fit.stop_reason in ("exact_fit", "running"):
         return []
-    opinions, scale = [], np.array([fit.scale])
+    opinions: list[Callable[[_Review], None]] = []
+    exact, scale = fit.stop_reason.endswith("on_inliers"), np.array([fit.scale])
     if doubts.rejects_features(request, fit.residual[None], fit.weights[None], scale):
-        opinions.append(_Review.try_huber)
-    if fit.stop_reason != "exact_fit_on_inliers":
+        opinions.append(partial(_Review.try_huber, exact=exact))
+    if not exact:
         if doubts.narrow:
             opinions.append(_Review.defer_to_mm)
         elif doubts.misses_signal(request, scale):
@@ -77,20 +80,26 @@ class _Review:
         self.best = state
         self.taken.append((state, note))
 
-    def try_huber(self) -> None:
-        """Try Huber's loss, which rejects nothing; unless told K, with ever twice the atoms."""
-        system = self.system
-        request = replace(system.request, method=get_method("huber"))
+    def try_huber(self, exact: bool) -> None:
+        """Try Huber's loss, which rejects nothing, with ever twice the picks while that helps.
+
+        Told K, more picks are tried only after a fit that is `exact` on its inliers. No swap can
+        follow such a fit, so the picks that spikes have taken stay lost.
+        """
+        system, huber = self.system, get_method("huber")
+        sparsity = system.request.sparsity
 
         def attempt(picks: int) -> tuple[State, Score]:
-            state = system.state_of(self.run(replace(request, sparsity=picks)))
+            state = system.state_of(self.run(replace(system.request, method=huber, sparsity=picks)))
+            if sparsity and picks > sparsity:
+                state = fit_blocks(system, huber, largest(system, state, sparsity))
             return state, self.score(state)
 
-        picks = request.sparsity or max(len(system.picks(self.best)), 1)
         # Huber's fit is very slow with atoms for half of the samples, so stop a doubling short.
-        most = request.sparsity or min(len(system.sizes), int(np.count_nonzero(self.votes)) // 4)
+        most = min(len(system.sizes), int(np.count_nonzero(self.votes)) // 4)
+        picks = sparsity or max(len(system.picks(self.best)), 1)
         state, score = attempt(picks)
-        while picks < most:
+        while picks < most and (exact or not sparsity):
             picks = min(2 * picks, most)
             longer, longer_score = attempt(picks)
             if not longer_score.beats(score):
