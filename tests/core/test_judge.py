@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import pywt
-from skimage.data import lfw_subset
+from skimage.data import camera, lfw_subset
+from skimage.transform import resize
 from sklearn.datasets import load_digits
 from statsmodels.api import WLS
 
@@ -63,6 +64,31 @@ def test_digits_keep_their_ink(sparsity):
     assert snr(clean, codes.coef @ D.T) > 8.5
     alone = [rl.solve(D, y, sparsity=sparsity, positive=True).coef for y in Y[:10]]
     np.testing.assert_allclose(codes.coef.toarray()[:10], alone, atol=1e-6)
+
+
+@pytest.mark.parametrize("sparsity", [20, 60])
+def test_an_mri_keeps_its_low_frequencies_though_most_of_its_atoms_look_random(sparsity):
+    rng, image = np.random.default_rng(0), resize(camera(), (32, 32))
+    wavelets = operators.wavelet((32, 32), name="db2", levels=3)
+    atoms, fixed = (wavelets @ np.eye(1024)).T, wavelets.coarsest
+    odds = 1 / (np.hypot(*np.meshgrid(*2 * [np.fft.fftfreq(32)])).ravel() + 0.02) ** 2
+    seen = rng.choice(1024, 330, replace=False, p=odds / odds.sum())
+    spectra = np.fft.fft2([image, *atoms.reshape(-1, 32, 32)]).reshape(-1, 1024)[:, seen]
+    y, *D = np.hstack([spectra.real, spectra.imag])
+    auto, huber = (
+        snr(image.ravel(), rl.solve(np.transpose(D), y, name, sparsity, fixed=fixed).coef @ atoms)
+        for name in ("auto", "huber")
+    )
+    assert auto > huber - 1 > 4
+
+
+@pytest.mark.parametrize(("top", "left"), [(60, 256), (260, 0)])
+def test_rows_of_a_photograph_keep_their_edges_on_cosines(top, left):
+    clean, D = 1.0 * camera()[top : top + 100 : 5, left : left + 128], dct(128, 128)
+    auto, huber = (
+        snr(clean, rl.encode(D, clean, name, 24).coef @ D.T) for name in ("auto", "huber")
+    )
+    assert auto > huber - 1
 
 
 def test_a_band_narrower_than_any_atom_is_fitted_and_cosmic_rays_are_not():

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robomp_lab.core import algebra, scales
-from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.constants import UNSEEN
 from robomp_lab.core.reference.basis import Columns
 from robomp_lab.core.validation import Request
@@ -30,18 +30,23 @@ class Likeness(NamedTuple):
     local: bool
 
 
+def concentration(signals: Array) -> Floats:
+    """Return the kurtosis about zero along the last axis, as a multiple of Gaussian noise's."""
+    squares = np.abs(signals) ** 2
+    shares = squares / (squares.sum(axis=-1, keepdims=True) + np.finfo(float).tiny)
+    return signals.shape[-1] * (shares**2).sum(axis=-1) / _GAUSSIAN_KURTOSIS
+
+
 def likeness(D: Any) -> Likeness:
     """Compare a matrix's or an operator's atoms with random ones, by a few pairs of neighbours."""
     m, n = D.shape
     pairs = min(max(KEPT_BYTES // (64 * m), 1), SAMPLED_PAIRS)  # fewer, if they are very long
     firsts = [(2 * pair + 1) * (n - 1) // (2 * pairs) for pair in range(pairs)]
     atoms = D[:, np.array(firsts + [min(first + 1, n - 1) for first in firsts])]
-    squares = np.abs(atoms) ** 2
-    energies = squares.sum(axis=0) + np.finfo(float).tiny
-    kurtosis = m * ((squares / energies) ** 2).sum() / (2 * pairs)
-    products, norms = (atoms[:, :pairs].conj() * atoms[:, pairs:]).sum(axis=0), np.sqrt(energies)
+    norms = np.linalg.norm(atoms, axis=0) + np.finfo(float).tiny
+    products = (atoms[:, :pairs].conj() * atoms[:, pairs:]).sum(axis=0)
     overlap = (np.abs(products) / norms[:pairs] / norms[pairs:]).sum() / pairs
-    return Likeness(overlap * m**0.5, kurtosis > RANDOM_FACTOR * _GAUSSIAN_KURTOSIS)
+    return Likeness(overlap * m**0.5, concentration(atoms.T).sum() > RANDOM_FACTOR * 2 * pairs)
 
 
 def _at_once(request: Request) -> int:

@@ -12,7 +12,13 @@ from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.constants import MAD_TO_SIGMA
 from robomp_lab.core.matrix_free import MOST_ENTRIES
 from robomp_lab.core.method import Method, Tuning
-from robomp_lab.core.reference.atoms import RANDOM_FACTOR, ZERO_PROBES, Likeness, likeness
+from robomp_lab.core.reference.atoms import (
+    RANDOM_FACTOR,
+    ZERO_PROBES,
+    Likeness,
+    concentration,
+    likeness,
+)
 from robomp_lab.core.reference.basis import is_large
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.validation import Request
@@ -99,20 +105,27 @@ class Doubts:
         self, part: Request, residual: Floats, weights: Floats, scale: Floats
     ) -> Array:
         """Say which fits to the signals of `part` may have taken features for outliers."""
-        believed = weights >= REJECTED_WEIGHT
-        rejected = ~believed if part.sample_weight is None else ~believed & (part.sample_weight > 0)
+        m, believed = len(part.D), weights >= REJECTED_WEIGHT
+        visible = True if part.sample_weight is None else part.sample_weight > 0
+        rejected = ~believed & visible
         several = rejected.sum(axis=1) > 1  # one sample alone has none to predict it
-        if not several.any() or _KEEPS_REJECTIONS in part.method.tuning or not self.structured:
-            return np.zeros(len(weights), bool)
+        several &= _KEEPS_REJECTIONS not in part.method.tuning
+        if several.any() and not self.structured:  # the few atoms in use may yet be local
+            fitted = np.subtract(part.Y, residual, np.zeros_like(residual), where=visible)
+            several &= concentration(fitted) > RANDOM_FACTOR
+        if not several.any():
+            return several
         seen, unseen = np.split(self._energies(np.vstack([believed, rejected])), 2)
         blind_to_an_atom = (seen < REJECTED_WEIGHT * unseen).any(axis=1)
         if self.narrow:  # in a regression, a heavy tail is no feature
             return several & blind_to_an_atom
         believes_mostly_zeros = 2 * (believed & (part.Y == 0)).sum(axis=1) > believed.sum(axis=1)
         # A feature has flanks, which no gap parts from the largest of so many Gaussian samples.
-        size, scale, noise = np.abs(residual), scale[:, None], np.sqrt(2 * np.log(len(part.D)))
+        size, scale, noise = np.abs(residual), scale[:, None], np.sqrt(2 * np.log(m))
         flanks = rejected & (size > noise * scale) & (size < PLAIN_OUTLIER * scale)
-        return several & (blind_to_an_atom | believes_mostly_zeros | (flanks.sum(axis=1) > 1))
+        # An edge has none. But a signal that needs so long a code is only roughly sparse.
+        rough = (flanks.sum(axis=1) > 1) | ((part.sparsity or 0) * np.log(m) > m / 2)
+        return several & (blind_to_an_atom | believes_mostly_zeros | rough)
 
     def _energies(self, samples: Array) -> Floats:
         """Return the atoms' energies, shape (n_signals, n), on the marked `samples` of each row."""

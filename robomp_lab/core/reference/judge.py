@@ -77,7 +77,8 @@ class Score:
         """Say whether this fit gives up the samples that `other` believes, to reach the rest.
 
         A feature belongs to the signal, so it comes cheaply. A block that hides part of a face
-        does not, although its pixels too predict each other.
+        costs more than it gains, although its pixels too predict each other.
         """
         harm = believed @ (self.errors - other.errors)
-        return bool(harm > MOST_HARM * believed.sum() * fitted.std())
+        gain = other.total - self.total
+        return bool(harm > max(gain, MOST_HARM * believed.sum() * fitted.std()))

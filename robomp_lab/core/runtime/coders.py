@@ -58,9 +58,8 @@ class ReviewingCoder:
         else:
             self.mm(start, stop, mm_weights := np.empty_like(weights))
             doubtful = believes_outliers(weights, mm_weights)
-        if self.doubts.structured:  # or else the residuals are not worth working out
-            residual = conditioning.residuals(part, _dense(part, chunk)[0])
-            doubtful |= self.doubts.rejects_features(part, residual, weights, scale)
+        residual = conditioning.residuals(part, _dense(part, chunk)[0])
+        doubtful |= self.doubts.rejects_features(part, residual, weights, scale)
         return np.flatnonzero(doubtful).tolist()
 
 
