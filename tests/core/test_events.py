@@ -116,3 +116,13 @@ def test_a_long_signal_takes_few_passes_and_no_column_of_its_length():
     np.testing.assert_allclose(fit.coef, code, atol=0.05)
     assert fit.n_iter < count / 2
     assert peak < 8 * n * count
+
+
+@pytest.mark.parametrize("sparsity", [12, None])
+def test_events_that_overlap_are_found_at_their_own_shifts(monkeypatch, sparsity):
+    monkeypatch.setattr(system, "LONG", 0)
+    rng, t, code = np.random.default_rng(0), np.arange(100), np.zeros(3000)
+    D, firsts = convolution(np.exp(-t / 25) * np.sin(t / 2), 3000), np.arange(100, 3000, 500)
+    code[[*firsts, *firsts + rng.integers(10, 60, 6)]] = rng.uniform(0.5, 2, 12)
+    y = D @ code + rng.normal(0, np.where(rng.random(3000) < 0.005, 5, 0.02))
+    np.testing.assert_allclose(rl.solve(D, y, sparsity=sparsity).coef, code, atol=0.05)

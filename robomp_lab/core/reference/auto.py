@@ -14,7 +14,7 @@ import numpy as np
 from robomp_lab.core import constants, scales
 from robomp_lab.core.aliases import Floats, Indices
 from robomp_lab.core.constants import UNSEEN
-from robomp_lab.core.losses import Cauchy, LeastSquares, Loss, Tukey
+from robomp_lab.core.losses import Cauchy, Huber, LeastSquares, Loss, Tukey
 from robomp_lab.core.method import Method
 from robomp_lab.core.reference import rules, selection
 from robomp_lab.core.reference.criterion import Cost, cost_of, robust_scale
@@ -114,13 +114,16 @@ class _Start:
             count = max(count, many)
         else:
             candidates = selection.ranking(system, scores, taken)
-        blocks, columns = selection.grow(system, state, candidates, count)
+        longer = self.extended(state, candidates, count, rounds)
+        return None if longer is state else (longer, scores)
+
+    def extended(self, state: State, candidates: Indices, count: int, rounds: int) -> State:
+        """Add the first `count` candidates that extend the span, or return `state` itself."""
+        blocks, columns = selection.grow(self.system, state, candidates, count)
         if blocks == state.blocks:
-            return None
+            return state
         coef = np.append(state.coef, np.zeros(len(columns) - len(state.coef)))
-        return self.settle(
-            replace(state, blocks=blocks, columns=columns, coef=coef), rounds
-        ), scores
+        return self.settle(replace(state, blocks=blocks, columns=columns, coef=coef), rounds)
 
     def drop(self, state: State) -> State:
         """Drop the block whose absence would raise the weighted squares least."""
@@ -194,6 +197,34 @@ class _Start:
             same = set(self.best.blocks) == set(before.blocks)
             yield Move("swap", added[1], self.best, _REFITTED if same else "")
 
+    def untangle(self) -> Generator[Move, None, None]:
+        """Swap among the events of a long signal that overlap, while that lowers the cost.
+
+        Wrong shifts can fit all of such events but their onsets, which then pass for outliers.
+        So Huber's loss adds atoms at each run of outliers in an event, and overlapping picks slide.
+        """
+        system = self.system
+        for _ in range(rules.SWAP_ROUNDS):
+            before = self.best
+            rejected = weigh(system, Tukey(), before.residual, before.scale) == 0
+            runs = rejected & (np.roll(rejected, 1) | np.roll(rejected, -1))
+            fitted = scales.moduli(system.samples(system.signal - before.residual)) > before.scale
+            suspect = selection.visibility(system, 1.0 * runs) >= UNSEEN
+            suspect &= selection.visibility(system, 1.0 * fitted) >= UNSEEN
+            # Lone spikes are hidden, since a few neighbouring shifts can fit any one sample.
+            huber = replace(self, loss=Huber(), fit_weight=self.fit_weight * (runs | ~rejected))
+            state = huber.settle(huber.reweighed(before), REFIT_ROUNDS)
+            for _ in range(rules.SWAP_ATOMS):  # each round takes at most one atom from a place
+                scores = selection.correlate(system, system.rows(state.weights) * state.residual)
+                best, _ = selection.far_apart(system, state, scores * suspect, list(state.blocks))
+                state = huber.extended(state, best, len(best), REFIT_ROUNDS)
+            nearest = system.atoms.beside_overlaps(system.picks(state))
+            state = huber.extended(state, nearest, len(nearest), REFIT_ROUNDS)
+            self.prune(self.settle(self.reweighed(state), REFIT_ROUNDS))
+            if set(self.best.blocks) == set(before.blocks):
+                return
+            yield Move("swap", scores, self.best, "Parted events that overlap.")
+
     def run(self, note: str, refiner: Loss) -> Generator[Move, None, None]:
         """Grow a code from nothing, then prune it and swap its blocks under the loss `refiner`."""
         system = self.system
@@ -261,6 +292,8 @@ def search(system: System, method: Method) -> Search:
             break
 
     assert winner is not None
+    if system.many_at_once and system.bound < 0:
+        yield from winner.untangle()
     return (yield from _polish(winner, method))
 
 

@@ -14,6 +14,7 @@ from robomp_lab.core.reference.atoms import Atoms
 from robomp_lab.core.reference.basis import Factoriser
 
 LONG = 2**15  # samples, from which the matrix itself would take 8 GB
+SLIDE = 2  # samples either way, by which a round of swaps may move a pick
 _TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
@@ -42,6 +43,13 @@ class SparseAtoms(Atoms):
         by_shape = scores.reshape(-1, len(self.D))
         nearby = maximum_filter1d(by_shape.max(axis=0), 2 * self.D.source.width - 1)
         return (by_shape * (by_shape >= np.maximum(nearby, nearby.max() / 2))).ravel()
+
+    def beside_overlaps(self, picks: tuple[int, ...]) -> Indices:
+        """Return the other shifts that are nearest to those `picks` which overlap another."""
+        n, atoms = len(self.D), np.array(picks, np.intp)
+        overlapping = (np.abs(atoms[:, None] % n - atoms % n) < self.D.source.width).sum(axis=1) > 1
+        beside = atoms[overlapping, None] + np.arange(-SLIDE, SLIDE + 1)
+        return np.setdiff1d(beside[beside // n == atoms[overlapping, None] // n], atoms)
 
 
 class SparseFactoriser(Factoriser):
