@@ -141,12 +141,14 @@ class _Start:
             if harm < constants.BETTER * least:
                 least, weakest = harm, block
         gone = owner == weakest
-        if system.many_at_once and not system.request.sparsity and system.bound < 0:
+        if system.many_at_once and system.bound < 0:
             # Also each other atom that does not earn its price, unless it leans on one that goes.
             samples = len(self.fit_weight)
             price = rules.penalty(1, len(system.sizes), system.dim, samples, spare=samples)
             for block in sorted(harms, key=harms.__getitem__):
                 own = owner == block
+                if gone.sum() >= system.dim * (len(harms) - (system.request.sparsity or 0)):
+                    break
                 if harms[block] < price * state.scale**2 and not covariance[own][:, gone].any():
                     gone |= own
         blocks = tuple(dict.fromkeys(owner[~gone].tolist()))
@@ -201,7 +203,7 @@ class _Start:
         """Swap among the events of a long signal that overlap, while that lowers the cost.
 
         Wrong shifts can fit all of such events but their onsets, which then pass for outliers.
-        So Huber's loss adds atoms at each run of outliers in an event, and overlapping picks slide.
+        So Huber's loss adds atoms at each run of outliers in an event, and the picks there slide.
         """
         system = self.system
         for _ in range(rules.SWAP_ROUNDS):
@@ -218,7 +220,7 @@ class _Start:
                 scores = selection.correlate(system, system.rows(state.weights) * state.residual)
                 best, _ = selection.far_apart(system, state, scores * suspect, list(state.blocks))
                 state = huber.extended(state, best, len(best), REFIT_ROUNDS)
-            nearest = system.atoms.beside_overlaps(system.picks(state))
+            nearest = system.atoms.slides(system.picks(state), suspect)
             state = huber.extended(state, nearest, len(nearest), REFIT_ROUNDS)
             self.prune(self.settle(self.reweighed(state), REFIT_ROUNDS))
             if set(self.best.blocks) == set(before.blocks):

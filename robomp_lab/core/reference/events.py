@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.reference.atoms import Atoms
 from robomp_lab.core.reference.basis import Factoriser
 
@@ -44,12 +44,13 @@ class SparseAtoms(Atoms):
         nearby = maximum_filter1d(by_shape.max(axis=0), 2 * self.D.source.width - 1)
         return (by_shape * (by_shape >= np.maximum(nearby, nearby.max() / 2))).ravel()
 
-    def beside_overlaps(self, picks: tuple[int, ...]) -> Indices:
-        """Return the other shifts that are nearest to those `picks` which overlap another."""
+    def slides(self, picks: tuple[int, ...], suspect: Array) -> Indices:
+        """Return the shifts beside the `picks` that are `suspect`, or that nearly coincide."""
         n, atoms = len(self.D), np.array(picks, np.intp)
-        overlapping = (np.abs(atoms[:, None] % n - atoms % n) < self.D.source.width).sum(axis=1) > 1
-        beside = atoms[overlapping, None] + np.arange(-SLIDE, SLIDE + 1)
-        return np.setdiff1d(beside[beside // n == atoms[overlapping, None] // n], atoms)
+        twins = (np.abs(atoms[:, None] - atoms) <= 2 * SLIDE).sum(axis=1) > 1
+        loose = atoms[twins | suspect[atoms], None]
+        beside = loose + np.arange(-SLIDE, SLIDE + 1)
+        return np.setdiff1d(beside[beside // n == loose // n], atoms)
 
 
 class SparseFactoriser(Factoriser):

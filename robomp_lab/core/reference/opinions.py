@@ -98,6 +98,8 @@ class _Review:
         # Huber's fit is very slow with atoms for half of the samples, so stop a doubling short.
         most = min(len(system.sizes), int(np.count_nonzero(self.votes)) // 4)
         picks = sparsity or max(len(system.picks(self.best)), 1)
+        if system.long:  # whose thousands of picks would take time as their cube
+            most = 2 * picks
         state, score = attempt(picks)
         while picks < most and (exact or not sparsity):
             picks = min(2 * picks, most)
