@@ -20,6 +20,7 @@ from robomp_lab.core.reference.atoms import (
     likeness,
 )
 from robomp_lab.core.reference.basis import is_large
+from robomp_lab.core.reference.rules import DROPOUT_SHARE
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.validation import Request
 
@@ -109,23 +110,25 @@ class Doubts:
         visible = True if part.sample_weight is None else part.sample_weight > 0
         rejected = ~believed & visible
         several = rejected.sum(axis=1) > 1  # one sample alone has none to predict it
-        several &= _KEEPS_REJECTIONS not in part.method.tuning
-        if several.any() and not self.structured:  # the few atoms in use may yet be local
+        # So many zeros may be a background, that the fit took for dropouts or for all there is.
+        on_zeros = (believed & (part.Y == 0)).sum(axis=1) > DROPOUT_SHARE * believed.sum(axis=1)
+        doubtful = several | (on_zeros & ((weights < 1 / 2) & visible).any(axis=1))
+        doubtful &= _KEEPS_REJECTIONS not in part.method.tuning
+        if doubtful.any() and not self.structured:  # the few atoms in use may yet be local
             fitted = np.subtract(part.Y, residual, np.zeros_like(residual), where=visible)
-            several &= concentration(fitted) > RANDOM_FACTOR
-        if not several.any():
-            return several
+            doubtful &= concentration(fitted) > RANDOM_FACTOR
+        if not doubtful.any():
+            return doubtful
         seen, unseen = np.split(self._energies(np.vstack([believed, rejected])), 2)
-        blind_to_an_atom = (seen < REJECTED_WEIGHT * unseen).any(axis=1)
+        blind_to_an_atom = several & (seen < REJECTED_WEIGHT * unseen).any(axis=1)
         if self.narrow:  # in a regression, a heavy tail is no feature
-            return several & blind_to_an_atom
-        believes_mostly_zeros = 2 * (believed & (part.Y == 0)).sum(axis=1) > believed.sum(axis=1)
+            return doubtful & blind_to_an_atom
         # A feature has flanks, which no gap parts from the largest of so many Gaussian samples.
         size, scale, noise = np.abs(residual), scale[:, None], np.sqrt(2 * np.log(m))
         flanks = rejected & (size > noise * scale) & (size < PLAIN_OUTLIER * scale)
         # An edge has none. But a signal that needs so long a code is only roughly sparse.
         rough = (flanks.sum(axis=1) > 1) | ((part.sparsity or 0) * np.log(m) > m / 2)
-        return several & (blind_to_an_atom | believes_mostly_zeros | rough)
+        return doubtful & (blind_to_an_atom | on_zeros | rough)
 
     def _energies(self, samples: Array) -> Floats:
         """Return the atoms' energies, shape (n_signals, n), on the marked `samples` of each row."""
