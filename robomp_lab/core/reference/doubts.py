@@ -108,12 +108,14 @@ class Doubts:
         """Say which fits to the signals of `part` may have taken features for outliers."""
         m, believed = len(part.D), weights >= REJECTED_WEIGHT
         visible = True if part.sample_weight is None else part.sample_weight > 0
-        rejected = ~believed & visible
-        several = rejected.sum(axis=1) > 1  # one sample alone has none to predict it
+        rejected, zero = ~believed & visible, part.Y == 0
+        # A dropout is no feature, and one sample alone has none to predict it.
+        doubtful = several = (rejected & ~zero).sum(axis=1) > 1
         # So many zeros may be a background, that the fit took for dropouts or for all there is.
-        on_zeros = (believed & (part.Y == 0)).sum(axis=1) > DROPOUT_SHARE * believed.sum(axis=1)
-        doubtful = several | (on_zeros & ((weights < 1 / 2) & visible).any(axis=1))
-        doubtful &= _KEEPS_REJECTIONS not in part.method.tuning
+        on_zeros = (believed & zero).sum(axis=1) > DROPOUT_SHARE * believed.sum(axis=1)
+        if on_zeros.any():
+            doubtful = several | (on_zeros & ((weights < 1 / 2) & visible).any(axis=1))
+        doubtful = doubtful & (_KEEPS_REJECTIONS not in part.method.tuning)
         if doubtful.any() and not self.structured:  # the few atoms in use may yet be local
             fitted = np.subtract(part.Y, residual, np.zeros_like(residual), where=visible)
             doubtful &= concentration(fitted) > RANDOM_FACTOR
