@@ -32,9 +32,10 @@ class Likeness(NamedTuple):
 
 def concentration(signals: Array) -> Floats:
     """Return the kurtosis about zero along the last axis, as a multiple of Gaussian noise's."""
-    squares = np.abs(signals) ** 2
-    shares = squares / (squares.sum(axis=-1, keepdims=True) + np.finfo(float).tiny)
-    return signals.shape[-1] * (shares**2).sum(axis=-1) / _GAUSSIAN_KURTOSIS
+    size = np.abs(signals)
+    squares = (size / (size.max(axis=-1, keepdims=True) + np.finfo(float).tiny)) ** 2
+    kurtosis = size.shape[-1] * (squares**2).sum(axis=-1) / np.maximum(squares.sum(axis=-1), 1) ** 2
+    return kurtosis / _GAUSSIAN_KURTOSIS
 
 
 def likeness(D: Any) -> Likeness:
