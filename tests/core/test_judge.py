@@ -62,7 +62,7 @@ def test_digits_keep_their_ink(sparsity):
     Y = np.where(rng.random(clean.shape) < 0.1, 16, clean)
     codes = rl.encode(D, Y, sparsity=sparsity, positive=True)
     huber = rl.encode(D, Y, "huber", 8, positive=True)
-    assert snr(clean, codes.coef @ D.T) > snr(clean, huber.coef @ D.T) - 1
+    assert snr(clean, codes.coef @ D.T) > max(8.5, snr(clean, huber.coef @ D.T) - 1)
     alone = [rl.solve(D, y, sparsity=sparsity, positive=True).coef for y in Y[:10]]
     np.testing.assert_allclose(codes.coef.toarray()[:10], alone, atol=1e-6)
 

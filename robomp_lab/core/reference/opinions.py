@@ -99,7 +99,7 @@ class _Review:
         most = min(len(system.sizes), int(np.count_nonzero(self.votes)) // 4)
         picks = sparsity or max(len(system.picks(self.best)), 1)
         if system.long:  # whose thousands of picks would take time as their cube
-            most = 2 * picks
+            most = min(most, 2 * picks)
         state, score = attempt(picks)
         while picks < most and (exact or not sparsity):
             picks = min(2 * picks, most)
