@@ -1,6 +1,7 @@
 """Check a caller's arguments once, for both solver paths."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,6 +11,7 @@ from robomp_lab.core import algebra
 from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.constants import IRLS_TOL
 from robomp_lab.core.labels import Labels, checked_labels, columns_of, index_of
+from robomp_lab.core.likeness import Likeness, likeness
 from robomp_lab.core.matrix_free import (
     MOST_ENTRIES,
     Operator,
@@ -71,6 +73,12 @@ class Request:
     def dense(self) -> bool:
         """Whether `D` is an array."""
         return isinstance(self.D, np.ndarray)
+
+    @cached_property
+    def likeness(self) -> Likeness:
+        """What the atoms are like; a quaternion's components count as samples."""
+        D = self.D
+        return likeness(D.swapaxes(1, 2).reshape(-1, D.shape[1]) if self.dim == 4 else D)
 
     def part(self, start: int, stop: int) -> "Request":
         """Return the request for a chunk of the signals."""

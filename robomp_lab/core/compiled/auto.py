@@ -47,8 +47,11 @@ _CODES = {"square": workspace.SQUARE, "tukey": workspace.TUKEY, "cauchy": worksp
 _STARTS = tuple((skip, _CODES[name], width) for skip, name, width in rules.STARTS)
 
 inlined(rules.cannot_improve)
+inlined(rules.confirmed)
 inlined(rules.ends_search)
 inlined(rules.gone_far_enough)
+inlined(rules.has_room)
+inlined(rules.hopeless)
 inlined(rules.may_be_dropouts)
 inlined(rules.stop_reason)
 inlined(rules.swap_size)
@@ -202,7 +205,7 @@ def _prune(fitter: Fitter, picker: Picker, saved: Saved, start: _Start) -> bool:
 
 
 @inlined
-def _run(fitter: Fitter, picker: Picker, saved: Saved, start: _Start) -> None:
+def _run(fitter: Fitter, picker: Picker, saved: Saved, start: _Start, roomy: bool) -> None:
     state, recipe, plain = fitter.state[0], start.recipe, start.loss == workspace.SQUARE
     sparsity, unlimited, rounds = recipe.sparsity, state.bound >= 0 and plain, REFIT_ROUNDS
     truncate(fitter, state.n_fixed)
@@ -215,13 +218,14 @@ def _run(fitter: Fitter, picker: Picker, saved: Saved, start: _Start) -> None:
         _settle(fitter, picker, start, rounds, SLACK, 0.0)
         picks, rounds = count_picks(fitter, picker), PICK_ROUNDS
         state.steps += 1
-        keep(fitter, picker, saved, _THIS, cost_of(fitter, picker, start.score_weight, recipe))
+        cost = cost_of(fitter, picker, start.score_weight, recipe)
+        keep(fitter, picker, saved, _THIS, cost)
+        lowest = saved_cost(saved, _THIS)
         best, samples = saved.picks[_THIS], tally(start.score_weight)[1]
-        if sparsity:
-            done = picks >= sparsity
-        else:
-            done = not unlimited and rules.gone_far_enough(picks, best, state.atoms, samples)
-        done = done or rules.cannot_improve(saved_cost(saved, _THIS), picks, plain and sparsity > 0)
+        far = rules.gone_far_enough(picks, best, state.atoms, samples)
+        far |= recipe.short_cuts and rules.hopeless(cost, lowest, picks - best)
+        done = picks >= sparsity if sparsity else far and not unlimited
+        done = done or rules.cannot_improve(lowest, picks, plain and sparsity > 0)
         if done or not _add(fitter, picker, start, 1):
             break
 
@@ -232,7 +236,7 @@ def _run(fitter: Fitter, picker: Picker, saved: Saved, start: _Start) -> None:
     _reweigh(fitter, start)
     improved = _prune(fitter, picker, saved, start)
     state.steps += improved or saved.picks[_THIS] != picks
-    for _ in up(0, rules.SWAP_ROUNDS):
+    for _ in up(0, 0 if roomy and plain else rules.SWAP_ROUNDS):
         _restore(fitter, picker, saved, _THIS)
         _reweigh(fitter, start)
         count = rules.swap_size(state.n_visible - state.atoms, recipe.block_size)
@@ -276,6 +280,7 @@ def _search(fitter: Fitter, picker: Picker, saved: Saved, recipe: Recipe) -> int
     dropouts = _mostly_dropouts(fitter, picker, saved.nonzero, sparsity)
     score_weight = winning_weight = saved.nonzero if dropouts else sample_weight
     zeros, exact = tally(score_weight)[1] - tally(saved.nonzero)[1], False
+    roomy = recipe.short_cuts and rules.has_room(sparsity, recipe.choices, tally(score_weight)[1])
 
     forget(saved, _ALL)
     for skip_zeros, loss, width in _STARTS:
@@ -283,10 +288,12 @@ def _search(fitter: Fitter, picker: Picker, saved: Saved, recipe: Recipe) -> int
             continue
         fit_weight = saved.nonzero if skip_zeros else score_weight
         start = _Start(loss, width, fit_weight, score_weight, recipe)
-        _run(fitter, picker, saved, start)
-        if keep(fitter, picker, saved, _ALL, saved_cost(saved, _THIS)):
+        _run(fitter, picker, saved, start, roomy)
+        cost, robust = saved_cost(saved, _THIS), loss != workspace.SQUARE
+        sure = rules.confirmed(cost, saved_cost(saved, _ALL), state.scale / state.floor, roomy)
+        if keep(fitter, picker, saved, _ALL, cost):
             winning_weight, exact = start.fit_weight, state.scale <= state.floor
-        if rules.ends_search(saved.cost[_ALL, 0], exact, loss != workspace.SQUARE):
+        if rules.ends_search(saved.cost[_ALL, 0], exact, robust, sure and recipe.short_cuts):
             break
 
     rank, _, outliers = saved_cost(saved, _ALL)

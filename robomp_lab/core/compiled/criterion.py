@@ -31,12 +31,12 @@ from robomp_lab.core.reference.rules import (
     PLAIN_RANK,
     REJECT,
     SHORT_RANK,
+    Costs,
 )
 
 inlined(rules.cheaper)
 helper(rules.penalty)
 
-Cost = tuple[float, float, float]
 NO_COST = (float(NO_RANK), 0.0, 0.0)
 
 
@@ -59,7 +59,7 @@ def robust_scale(fitter: Fitter, score_weight: Floats) -> float:
 
 
 @helper
-def cost_of(fitter: Fitter, picker: Picker, score_weight: Floats, recipe: Recipe) -> Cost:
+def cost_of(fitter: Fitter, picker: Picker, score_weight: Floats, recipe: Recipe) -> Costs:
     """Return the cost of the current code."""
     state, sparsity = fitter.state[0], recipe.sparsity
     picks, atoms = count_picks(fitter, picker), state.atoms - state.n_fixed
@@ -106,7 +106,7 @@ def cost_of(fitter: Fitter, picker: Picker, score_weight: Floats, recipe: Recipe
 
 
 @inlined
-def saved_cost(saved: Saved, row: int) -> Cost:
+def saved_cost(saved: Saved, row: int) -> Costs:
     """Return the cost of a saved candidate."""
     return saved.cost[row, 0], saved.cost[row, 1], saved.cost[row, 2]
 
@@ -118,7 +118,7 @@ def forget(saved: Saved, row: int) -> None:
 
 
 @helper
-def keep(fitter: Fitter, picker: Picker, saved: Saved, row: int, cost: Cost) -> bool:
+def keep(fitter: Fitter, picker: Picker, saved: Saved, row: int, cost: Costs) -> bool:
     """Save the current code if `cost` is lower than that of the saved one; say whether it was."""
     if not rules.cheaper(cost, saved_cost(saved, row)):
         return False

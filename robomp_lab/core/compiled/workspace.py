@@ -52,6 +52,7 @@ class Recipe(NamedTuple):
     tol: float
     choices: int  # blocks that are not fixed
     block_size: int  # of the largest
+    short_cuts: bool  # whether `auto` may take them
 
 
 class Fitter(NamedTuple):
@@ -266,6 +267,7 @@ def recipe(request: "Request", groups: Groups) -> Recipe:
         request.irls_tol,
         groups.choices,
         groups.block_size,
+        method.search == "auto" and request.likeness.random,
     )
 
 

@@ -2,12 +2,11 @@
 
 import heapq
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from robomp_lab.core import algebra, scales
-from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.core.aliases import Floats, Indices
 from robomp_lab.core.constants import UNSEEN
 from robomp_lab.core.reference.basis import Columns
 from robomp_lab.core.validation import Request
@@ -18,36 +17,6 @@ CHECKED_ATOMS = 2**18  # divided by n, the most norms to work out for one pick
 FEWEST_CHECKS = 4
 ZERO_PROBES = 4  # enough to tell a zero from anything else
 KEPT_BYTES = 2**25  # of columns, beyond twice the active set
-SAMPLED_PAIRS = 12  # enough that random atoms all but never pass for anything else
-RANDOM_FACTOR = 3.0  # by which atoms may differ from random ones, in overlap and in kurtosis
-_GAUSSIAN_KURTOSIS = 3.0
-
-
-class Likeness(NamedTuple):
-    """How neighbouring atoms overlap, as a multiple of random ones, and whether they are local."""
-
-    overlap: float
-    local: bool
-
-
-def concentration(signals: Array) -> Floats:
-    """Return the kurtosis about zero along the last axis, as a multiple of Gaussian noise's."""
-    size = np.abs(signals)
-    squares = (size / (size.max(axis=-1, keepdims=True) + np.finfo(float).tiny)) ** 2
-    kurtosis = size.shape[-1] * (squares**2).sum(axis=-1) / np.maximum(squares.sum(axis=-1), 1) ** 2
-    return kurtosis / _GAUSSIAN_KURTOSIS
-
-
-def likeness(D: Any) -> Likeness:
-    """Compare a matrix's or an operator's atoms with random ones, by a few pairs of neighbours."""
-    m, n = D.shape
-    pairs = min(max(KEPT_BYTES // (64 * m), 1), SAMPLED_PAIRS)  # fewer, if they are very long
-    firsts = [(2 * pair + 1) * (n - 1) // (2 * pairs) for pair in range(pairs)]
-    atoms = D[:, np.array(firsts + [min(first + 1, n - 1) for first in firsts])]
-    norms = np.linalg.norm(atoms, axis=0) + np.finfo(float).tiny
-    products = (atoms[:, :pairs].conj() * atoms[:, pairs:]).sum(axis=0)
-    overlap = (np.abs(products) / norms[:pairs] / norms[pairs:]).sum() / pairs
-    return Likeness(overlap * m**0.5, concentration(atoms.T).sum() > RANDOM_FACTOR * 2 * pairs)
 
 
 def _at_once(request: Request) -> int:
@@ -72,7 +41,7 @@ class Atoms:
     def __init__(self, request: Request, weights: Floats) -> None:
         D, dim = request.D, request.dim
         self.D, self.weights, self.dim, self.positive = D, weights, dim, request.positive
-        self.leaders = _at_once(request)
+        self.leaders, self._request = _at_once(request), request
         self.visible = weights > 0
         self.shape = (int(self.visible.sum()) * dim, D.shape[1] * dim)
         given = D.norms is not None and weights.min() == weights.max()
@@ -107,15 +76,10 @@ class Atoms:
         whole[self.visible] *= weights
         return self.D.energies(whole, ZERO_PROBES) * self._inverse_norms**2
 
-    @cached_property
-    def local(self) -> bool:
-        """Whether the atoms live on few samples each."""
-        return likeness(self.D).local
-
     def per_visible_norm(self, scores: Floats, weights: Floats) -> Floats:
         """Divide `scores` by the norm that `weights` leave of each atom, exactly for the best."""
-        if not (self.D.has_entries or self.local):  # then every atom loses about the same
-            return scores
+        if not (self.D.has_entries or self._request.likeness.local):
+            return scores  # as every atom loses about the same
         share = self.visibility(weights)
         if self.D.has_entries:
             return scores / np.sqrt(np.maximum(share, UNSEEN))

@@ -171,13 +171,12 @@ class _Start:
         may_fit_all = type(self.loss) is LeastSquares and sparsity is not None
         scores: Floats = np.zeros(len(system.norms))
         while True:
-            self.consider(state)
+            cost = self.consider(state)
             picks, fitted = len(system.picks(state)), len(state.columns) // system.dim
             best, samples = len(system.picks(self.best)), int(np.count_nonzero(self.score_weight))
-            if sparsity:
-                done = picks >= sparsity
-            else:
-                done = not unlimited and rules.gone_far_enough(picks, best, fitted, samples)
+            far = rules.gone_far_enough(picks, best, fitted, samples)
+            far |= system.request.likeness.random and rules.hopeless(cost, self.cost, picks - best)
+            done = picks >= sparsity if sparsity else far and not unlimited
             done = done or rules.cannot_improve(self.cost, picks, may_fit_all)
             if done or not (added := self.add(state, 1, PICK_ROUNDS)):
                 return state, scores
@@ -228,7 +227,7 @@ class _Start:
             yield Move("swap", scores, self.best, "Parted events that overlap.")
 
     def run(self, note: str, refiner: Loss) -> Generator[Move, None, None]:
-        """Grow a code from nothing, then prune it and swap its blocks under the loss `refiner`."""
+        """Grow a code from nothing, then prune it under the loss `refiner`."""
         system = self.system
         # Only least squares may need most of the samples' worth of atoms, to meet a bound.
         unlimited = system.bound >= 0 and type(self.loss) is LeastSquares
@@ -243,7 +242,6 @@ class _Start:
             yield Move("swap", scores, self.best, note)
         elif self.cost is not cost:
             yield Move("swap", scores, self.best, _REFITTED)
-        yield from self.swap()
 
 
 def mostly_dropouts(system: System, nonzero: Floats) -> bool:
@@ -269,28 +267,34 @@ def _nonzero_samples(system: System) -> Floats:
 
 
 def search(system: System, method: Method) -> Search:
-    """Try each start until one fits exactly, then polish the best under the method's loss."""
+    """Try each start until the rest are needless, then polish the best under the method's loss."""
     empty = opening(system, replace(method, loss=LeastSquares(), scale="rms", fit="irls"))
     if reason := system.satisfied(empty):
         return empty, reason
     empty = replace(empty, coef=0 * empty.coef)
     nonzero, score_weight = _nonzero_samples(system), scored_samples(system)
-    zeros = np.count_nonzero(score_weight) - np.count_nonzero(nonzero)
+    samples, choices = int(np.count_nonzero(score_weight)), len(system.sizes) - len(system.fixed)
+    zeros, short_cuts = samples - np.count_nonzero(nonzero), system.request.likeness.random
+    roomy = short_cuts and rules.has_room(system.request.sparsity or 0, choices, samples)
 
     winner = None
     for skip_zeros, name, width in rules.STARTS:
         if skip_zeros and zeros < rules.FEW_ZEROS:
             continue
         refiner = Cauchy(width) if name == "cauchy" else Tukey(width)
-        loss = LeastSquares() if name == "square" else refiner
+        loss = refiner if (robust := name != "square") else LeastSquares()
         start = _Start(system, loss, nonzero if skip_zeros else score_weight, score_weight, empty)
         skips = skip_zeros or score_weight is not system.sample_weight
         aside = ", leaving out the exact zeros" if skips else ""
         yield from start.run(f"Started from nothing with {_NAMES[name]}{aside}.", refiner)
-        if winner is None or rules.cheaper(start.cost, winner.cost):
+        if robust or not roomy:  # else the swaps would only do a robust start's work, slowly
+            yield from start.swap()
+        earlier = winner.cost if winner else Cost()
+        sure = rules.confirmed(start.cost, earlier, start.best.scale / system.floor, roomy)
+        if winner is None or rules.cheaper(start.cost, earlier):
             winner = start
         exact = winner.best.scale <= system.floor
-        if rules.ends_search(winner.cost.rank, exact, name != "square"):
+        if rules.ends_search(winner.cost.rank, exact, robust, sure and short_cuts):
             break
 
     assert winner is not None

@@ -10,23 +10,17 @@ import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.constants import MAD_TO_SIGMA
+from robomp_lab.core.likeness import RANDOM_FACTOR, concentration
 from robomp_lab.core.matrix_free import MOST_ENTRIES
 from robomp_lab.core.method import Method, Tuning
-from robomp_lab.core.reference.atoms import (
-    RANDOM_FACTOR,
-    ZERO_PROBES,
-    Likeness,
-    concentration,
-    likeness,
-)
+from robomp_lab.core.reference.atoms import ZERO_PROBES
 from robomp_lab.core.reference.basis import is_large
-from robomp_lab.core.reference.rules import DROPOUT_SHARE
+from robomp_lab.core.reference.rules import DROPOUT_SHARE, SMALL_SCALE
 from robomp_lab.core.registry import get_method
 from robomp_lab.core.validation import Request
 
 REJECTED_WEIGHT = 0.01
 PLAIN_OUTLIER = 20.0  # scales: a rejected sample that is nearer may be the flank of a feature
-SMALL_SCALE = 0.3  # of the typical sample: a fit with a smaller scale has found the signal
 FEW_ATOMS = 12  # up to here, MM's random subsets are likely to hold one without outliers
 FAR_ENTRY = 5.5  # robust deviations of its column: a Gaussian entry is hardly ever so far out
 MOST_WORK = 3e7  # multiply-adds in a round of message passing, which is then about 2 ms
@@ -68,19 +62,6 @@ class Doubts:
         self.narrow = suits_mm(*request.D.shape[:2])
 
     @cached_property
-    def _likeness(self) -> Likeness:
-        return likeness(self.request.D)
-
-    @cached_property
-    def structured(self) -> bool:
-        """Whether the atoms are alike, orthogonal or local, as those of real signals are.
-
-        Random atoms spread what a code misses over all samples, where it cannot pass for outliers.
-        """
-        overlap, local = self._likeness
-        return local or not 1 / RANDOM_FACTOR < overlap < RANDOM_FACTOR
-
-    @cached_property
     def passable(self) -> bool:
         """Whether message passing would be quick, and the atoms are unlike and spread out."""
         m, n = self.request.D.shape
@@ -89,7 +70,8 @@ class Doubts:
             return False
         if self.request.sparsity and not is_large(m + n, m):  # it would dwarf so short a search
             return False
-        return self._likeness.overlap < RANDOM_FACTOR and not self._likeness.local
+        overlap, local = self.request.likeness
+        return overlap < RANDOM_FACTOR and not local
 
     @cached_property
     def far_rows(self) -> Array:
@@ -116,7 +98,7 @@ class Doubts:
         if on_zeros.any():
             doubtful = several | (on_zeros & ((weights < 1 / 2) & visible).any(axis=1))
         doubtful = doubtful & (_KEEPS_REJECTIONS not in part.method.tuning)
-        if doubtful.any() and not self.structured:  # the few atoms in use may yet be local
+        if doubtful.any() and self.request.likeness.random:  # those in use may yet be local
             fitted = np.subtract(part.Y, residual, np.zeros_like(residual), where=visible)
             doubtful &= concentration(fitted) > RANDOM_FACTOR
         if not doubtful.any():

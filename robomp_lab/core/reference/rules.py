@@ -9,6 +9,8 @@ from typing import NamedTuple
 from robomp_lab.core import constants
 from robomp_lab.core.losses import Tukey
 
+Costs = tuple[float, float, float]  # the fields of `criterion.Cost`
+
 
 class StartRule(NamedTuple):
     """How a start picks its atoms. Least squares is refined by Tukey's loss of that `width`."""
@@ -35,6 +37,13 @@ SWAP_ROUNDS = 10  # a bound that is seldom reached, as a round that gains nothin
 PATIENCE = 20  # picks past the best number so far: the cost falls late when atoms are alike in size
 PATIENCE_SHARE = 1.5  # of that best number, since a longer code shows its worth later still
 
+# Short cuts, for random atoms only: on others the cost may leap about, and fall again late
+SMALL_SCALE = 0.3  # of the typical sample: a fit with a smaller scale has found the signal
+HOPELESS = 60.0  # a cost this far above the best, after `FEW_PICKS` more picks, does not come back
+FEW_PICKS = 5
+AGREEING = 15.0  # about the price of one atom: costs this close are of much the same code
+ROOM = 4.0  # samples for each pick, times log(choices): with so many, greedy picks are right
+
 # Exact zeros
 FEW_ZEROS = 3  # fewer than this are not worth a start
 DROPOUT_SHARE = 0.45  # with this many, the zero code would win on a robust scale
@@ -51,7 +60,7 @@ MARGIN = 0.1  # a cost must fall by this much, so that rounding decides nothing
 EXACT_RANK, MET_RANK, PLAIN_RANK, SHORT_RANK, NO_RANK = range(5)
 
 
-def cheaper(a: tuple[float, float, float], b: tuple[float, float, float]) -> bool:
+def cheaper(a: Costs, b: Costs) -> bool:
     """Say whether cost `a` is clearly below cost `b`."""
     if a[0] != b[0]:
         return a[0] < b[0]
@@ -77,7 +86,27 @@ def gone_far_enough(picks: int, best_picks: int, fitted: int, samples: int) -> b
     return out_of_patience or fits_half_of_anything
 
 
-def cannot_improve(cost: tuple[float, float, float], picks: int, may_fit_all: bool) -> bool:
+def hopeless(cost: Costs, best: Costs, extra_picks: int) -> bool:
+    """Say whether a start on random atoms has picked far enough past its `best` cost."""
+    comparable = cost[0] == best[0] == PLAIN_RANK
+    return comparable and extra_picks >= FEW_PICKS and cost[1] > best[1] + HOPELESS
+
+
+def has_room(sparsity: int, choices: int, samples: int) -> bool:
+    """Say whether there is a `sparsity`, and samples to spare for finding so many random atoms."""
+    return sparsity > 0 and ROOM * sparsity * math.log(max(choices, 1)) < samples
+
+
+def confirmed(cost: Costs, earlier: Costs, scale_in_floors: float, roomy: bool) -> bool:
+    """Say whether a robust start on random atoms found the signal, with no need of another.
+
+    Unless the problem is `roomy`, the best of the `earlier` starts must agree.
+    """
+    found = cost[0] == PLAIN_RANK and scale_in_floors * constants.SCALE_FLOOR < SMALL_SCALE
+    return found and (roomy or (earlier[0] == cost[0] and abs(cost[1] - earlier[1]) < AGREEING))
+
+
+def cannot_improve(cost: Costs, picks: int, may_fit_all: bool) -> bool:
     """Say whether no longer code can beat the best `cost`.
 
     `may_fit_all` is for least squares with picks left, which can yet explain the outliers.
@@ -88,9 +117,10 @@ def cannot_improve(cost: tuple[float, float, float], picks: int, may_fit_all: bo
     return rank == EXACT_RANK
 
 
-def ends_search(rank: float, exact_on_inliers: bool, robust_start: bool) -> bool:
+def ends_search(rank: float, exact_on_inliers: bool, robust_start: bool, sure: bool) -> bool:
     """Say whether the best code so far makes the remaining starts needless."""
-    return rank == EXACT_RANK or (rank == MET_RANK and exact_on_inliers and robust_start)
+    sure = sure or (rank == MET_RANK and exact_on_inliers)
+    return rank == EXACT_RANK or (sure and robust_start)
 
 
 def stop_reason(rank: float, exact_on_inliers: bool, picks: int, sparsity: int) -> int:
