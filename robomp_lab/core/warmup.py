@@ -35,6 +35,7 @@ def precompile() -> None:
     repayment.choose_all()
     for method in ("tukey", "auto", "omp"):
         paths.encode(check(D, D, False, method, 1), 1, None)
+    paths.encode(check(D, np.tile(D, (8, 1)), False, "tukey", 1), 1, None)
     (cache_folder() / "ready").touch()
 
 

@@ -118,7 +118,7 @@ def test_the_folder_is_named_after_every_file_that_the_kernels_import():
         import importlib.util, sys
         package = importlib.util.module_from_spec(importlib.util.find_spec("robomp_lab"))
         sys.modules["robomp_lab"] = package  # without what its __init__ would import
-        from robomp_lab.core.compiled import auto, cache, gram, pursuit
+        from robomp_lab.core.compiled import auto, cache, gram, pursuit, robust
         ours = [module for name, module in sys.modules.items() if name.startswith("robomp_lab.")]
         used = {module.__file__ for module in ours if not hasattr(module, "__path__")}
         print(len(used) > 15, used - set(map(str, cache.solver_sources())))"""

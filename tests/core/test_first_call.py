@@ -38,7 +38,9 @@ def kernels_used(monkeypatch):
     return used
 
 
-@pytest.mark.parametrize(("method", "kernel"), [("omp", "gram"), ("tukey", "pursuit")])
+@pytest.mark.parametrize(
+    ("method", "kernel"), [("omp", "gram"), ("tukey", "robust"), ("cmp", "pursuit")]
+)
 def test_a_large_batch_repays_its_own_kernel_and_a_small_one_does_not(kernels_used, method, kernel):
     rng = np.random.default_rng(0)
     D, Y = rng.normal(size=(16, 20)), rng.normal(size=(9000, 16))

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import median_abs_deviation
 
 import robomp_lab as rl
 from robomp_lab.core import validation
 from robomp_lab.core.algebra import assemble, embed
 from robomp_lab.core.compiled import driver as compiled
-from robomp_lab.data.dictionaries import peaks
+from robomp_lab.data.dictionaries import dct2, peaks
+from robomp_lab.data.photos import load_photo
 
 COMPILED = [
     method.name
@@ -117,6 +119,54 @@ def test_gram_kernel_agrees_on_signals_it_finishes_and_those_it_hands_on():
         tolerance = 1e-7 * np.abs(fit.coef).max()
         np.testing.assert_allclose(codes.coef[[i]].toarray()[0], fit.coef, atol=tolerance)
         assert (codes.stop_reason[i], codes.n_iter[i]) == (fit.stop_reason, fit.n_iter)
+
+
+def kernel_for(D, Y, *args):
+    return compiled.kernel_name(validation.check(D, Y, False, *args))
+
+
+def assert_as_single_solves(D, Y, name, sparsity, bounds, **options):
+    assert kernel_for(D, Y, name, sparsity or 1) == "robust"
+    codes = rl.encode(D, Y, name, sparsity, max_residual=bounds, **options)
+    assert codes.coef.has_canonical_format
+    for i, (y, coef) in enumerate(zip(Y, codes.coef.toarray(), strict=True)):
+        fit = rl.solve(D, y, name, sparsity, max_residual=bounds[i], **options)
+        assert (codes.stop_reason[i], codes.n_iter[i]) == (fit.stop_reason, fit.n_iter)
+        np.testing.assert_allclose(coef, fit.coef, atol=1e-6 * np.abs(fit.coef).max())
+        np.testing.assert_allclose(codes.weights[i], fit.weights, atol=1e-5)
+        sizes = np.array([np.hypot.reduce(fit.residual), fit.scale])
+        found = [codes.residual_norm[i], codes.scale[i]]
+        np.testing.assert_allclose(found, sizes, rtol=1e-5, atol=1e-12 * np.abs(y).max())
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in COMPILED if kernel_for(np.eye(8), np.eye(64, 8), n, 1) == "robust"]
+)
+@pytest.mark.parametrize("sparsity", [4, None])
+def test_robust_kernel_agrees_on_signals_it_finishes_and_those_it_hands_on(name, sparsity):
+    rng = np.random.default_rng(0)
+    D = rng.normal(size=(45, 37))
+    D[:, 1], D[:, 2] = D[:, 0] + 1e-6 * rng.normal(size=45), 0
+    Y = rng.normal(size=(150, 6)) @ D[:, 3:9].T + 0.1 * rng.standard_t(3, (150, 45))
+    Y[3], Y[8], Y[9], Y[149] = 0, D[:, 5] - D[:, 6], 2 * D[:, 9] + (np.arange(45) < 4), 7
+    Y[20] *= 1e-130
+    bounds = rng.choice([0.25, 0.5, 2], 150) * np.hypot.reduce(Y, axis=1)
+    bounds[[8, 9]] *= sparsity is None
+    assert_as_single_solves(D, Y, name, sparsity, bounds, irls_tol=1e-3)
+
+
+@pytest.mark.parametrize("m", [*range(3, 20), 24, 31, 40, 55, 64, 65, 100, 127, 128])
+def test_robust_kernel_finds_the_mad_of_any_length_with_ties(m):
+    Y = np.random.default_rng(m).standard_t(2, (40, m)).round(1) + np.arange(40)[:, None] / 8
+    codes = rl.encode(np.eye(m), Y, "tukey", 1, max_residual=1e9)
+    expected = np.maximum(1.4826 * median_abs_deviation(Y, axis=1), np.abs(np.median(Y, 1)) / 2)
+    np.testing.assert_allclose(codes.scale, expected, atol=1e-8)
+
+
+def test_robust_kernel_agrees_on_a_photographs_patches():
+    patches = load_photo()[96:224, 200:328].reshape(16, 8, 16, 8).swapaxes(1, 2).reshape(-1, 64)
+    Y = patches + np.random.default_rng(0).standard_t(2, patches.shape)
+    assert_as_single_solves(dct2(), Y, "tukey", 8, np.zeros(len(Y)), irls_tol=1e-2)
 
 
 @pytest.mark.parametrize("name", ["omp", "tukey", "auto"])

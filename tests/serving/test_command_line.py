@@ -193,4 +193,4 @@ def test_compile_fills_the_cache_for_the_solver_and_the_denoiser(capsys):
     assert main(["compile"]) == 0
     folder = Path(capsys.readouterr().out.removeprefix("The compiled code is in ").strip())
     modules = {path.name.partition(".")[0] for path in folder.rglob("*.nbi")}
-    assert modules >= {"pursuit", "auto", "gram", "patches", "wiener"}
+    assert modules >= {"pursuit", "auto", "gram", "robust", "patches", "wiener"}

@@ -6,8 +6,8 @@ from robomp_lab.core.compiled.components import complete_columns, complete_produ
 from robomp_lab.core.compiled.fitting import project, to_atoms
 from robomp_lab.core.compiled.jit import helper, inlined
 from robomp_lab.core.compiled.llvm.loops import lanes, up
-from robomp_lab.core.compiled.llvm.simd import fma, load, multiply, splat, store
-from robomp_lab.core.compiled.scales import energy
+from robomp_lab.core.compiled.llvm.simd import load, multiply, splat, store
+from robomp_lab.core.compiled.scales import energy, subtract_rows
 from robomp_lab.core.compiled.workspace import BLOCK_OF, Fitter, Picker
 from robomp_lab.core.constants import DEPENDENT
 
@@ -52,11 +52,7 @@ def append(fitter: Fitter, picker: Picker, atom: int) -> bool:
     distance = 1.0
     for _ in up(0, 2):  # Gram-Schmidt, repeated if the first pass cancelled most of the atom
         project(fitter.basis, k, new, fitter.sample_weight, fitter.step)
-        for i in lanes(0, len(new)):
-            left = load(new, i)
-            for a in up(0, k):
-                left = fma(splat(-fitter.step[a]), load(fitter.basis, (a, i)), left)
-            store(new, i, left)
+        subtract_rows(new, fitter.step, fitter.basis, k, new)
         for a in up(0, k):
             shares[a] += fitter.step[a]
         distance = np.sqrt(energy(new, fitter.sample_weight))

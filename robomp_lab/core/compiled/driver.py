@@ -1,5 +1,7 @@
 """Choose a kernel for a request, hand it memory and collect what it wrote."""
 
+from importlib import import_module
+
 import numpy as np
 
 from robomp_lab.core import algebra, losses
@@ -13,6 +15,8 @@ from robomp_lab.core.validation import Request
 
 _NO_PRIORS = workspace.read_only(np.empty((0, 0)))
 _GRAM_ATOMS = 2048  # 32 MB of Gram matrix
+_MANY = 32  # signals: fewer would leave the lanes of `robust` idle
+_SHORT = 2048  # samples times picks, of at least 16: with more, they overflow the fastest cache
 _CACHED_BYTES = 2**22
 _CHUNK_WORK = 2**29  # multiply-adds: tens of milliseconds, so that cancelling feels immediate
 
@@ -32,20 +36,23 @@ def supports(request: Request) -> bool:
 
 
 def kernel_name(request: Request) -> str:
-    """Return the quickest kernel for a request that is supported: gram, pursuit or auto."""
-    method, n = request.method, request.D.shape[1]
+    """Return the quickest kernel for a request that is supported: gram, robust, pursuit or auto."""
+    method, (m, n), count = request.method, request.D.shape[:2], len(request.Y)
     if method.search == "auto":
         return "auto"
-    plain = (
-        not (request.single or method.robust or request.positive or len(request.fixed))
-        and (method.selection, method.scale, request.dim) == ("correlation", "rms", 1)
-        and method.value("picks", 1) == 1
+    simple = (
+        not (request.single or request.positive or len(request.fixed))
+        and (method.selection, method.value("picks", 1), request.dim) == ("correlation", 1, 1)
         and request.sample_weight is None
         and request.block_of is None
+        and request.D.size <= _GRAM_ATOMS**2  # the tables hold two more copies of the dictionary
     )
-    # The tables hold two more copies of the dictionary, and cost as much as n / 4 signals.
-    affordable = n <= min(_GRAM_ATOMS, 4 * len(request.Y)) and request.D.size <= _GRAM_ATOMS**2
-    return "gram" if plain and affordable else "pursuit"
+    if not method.robust:  # the Gram matrix costs as much as n / 4 signals
+        affordable = n <= min(_GRAM_ATOMS, 4 * count)
+        return "gram" if simple and method.scale == "rms" and affordable else "pursuit"
+    usual = (method.fit, method.scale) == ("irls", "mad") and not method.weigh_first
+    short = m * max(request.sparsity or 0, 16) <= _SHORT
+    return "robust" if simple and usual and short and count >= _MANY else "pursuit"
 
 
 def _capacity(request: Request, groups: workspace.Groups) -> int:
@@ -137,31 +144,36 @@ class _Coder:
         return _run(request, self.D, Y, sample_weights, request.bounds[start:stop], weights)[0]
 
 
-class _GramCoder:
+class _TableCoder:
+    """Runs `gram` or `robust`, and the general kernel on the signals that they leave undone."""
+
     threaded = True
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, name: str) -> None:
         from robomp_lab.core.compiled import gram
 
-        self.request = request
-        self.tables = gram.prepare(request.D, request.energies)
-        self.chunk_size = int(np.clip(2**25 // request.D.size, 16, 2048))
+        self.request, self.name = request, name
+        self.kernel = import_module(f"robomp_lab.core.compiled.{name}")
+        self.tables = gram.prepare(request.D, request.energies, with_gram=name == "gram")
+        work = request.D.size * (1 if name == "gram" else 4)
+        self.chunk_size = int(np.clip(2**25 // work, 16, 2048))
 
     def __call__(self, start: int, stop: int, weights: Floats | None) -> Chunk:
-        from robomp_lab.core.compiled import gram
-
-        request, capacity = self.request, _capacity(self.request, workspace.groups(self.request))
-        # The kernel gives up on a signal that is not finite, so only those need checking.
+        request, groups = self.request, workspace.groups(self.request)
+        capacity, recipe = _capacity(request, groups), workspace.recipe(request, groups)
+        # The kernels give up on a signal that is not finite, so only those need checking.
         Y = workspace.read_only(np.ascontiguousarray(request.Y[start:stop], dtype=float))
-        bounds, out = request.bounds[start:stop], workspace.output(stop - start, capacity, None)
-        work = gram.allocate(self.tables, capacity)
-        chunk = _trimmed(out, gram.code(self.tables, work, request.sparsity or 0, Y, bounds, out))
-        mark_compiled("gram")
+        bounds, out = request.bounds[start:stop], workspace.output(stop - start, capacity, weights)
+        work = self.kernel.allocate(self.tables, capacity)
+        chunk = _trimmed(out, self.kernel.code(self.tables, work, recipe, Y, bounds, out))
+        mark_compiled(self.name)
         undone = np.flatnonzero(chunk.counts[:, 1] < 0)
         if not len(undone):
             return chunk
         Y = request.signals(start, stop)[undone]
-        rest = _run(request, request.D, Y, None, bounds[undone], None)[0]
+        rest = _run(request, request.D, Y, None, bounds[undone], own := np.empty(Y.shape))[0]
+        if weights is not None:
+            weights[undone] = own
         places = np.repeat(np.cumsum(chunk.counts[:, 0])[undone], rest.counts[:, 0])
         chunk.counts[undone], chunk.sizes[undone] = rest.counts, rest.sizes
         return chunk._replace(
@@ -172,4 +184,5 @@ class _GramCoder:
 
 def coder(request: Request) -> Coder:
     """Return the quickest coder for a batch."""
-    return _GramCoder(request) if kernel_name(request) == "gram" else _Coder(request)
+    name = kernel_name(request)
+    return _TableCoder(request, name) if name in ("gram", "robust") else _Coder(request)

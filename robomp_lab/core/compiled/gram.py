@@ -11,7 +11,7 @@ import numpy as np
 
 from robomp_lab.core.aliases import Floats, Indices
 from robomp_lab.core.compiled.jit import helper, inlined, lean_kernel
-from robomp_lab.core.compiled.llvm.loops import down, lanes, tiles, up
+from robomp_lab.core.compiled.llvm.loops import down, tiles, up
 from robomp_lab.core.compiled.llvm.simd import (
     absolute,
     fma,
@@ -23,9 +23,9 @@ from robomp_lab.core.compiled.llvm.simd import (
     store,
 )
 from robomp_lab.core.compiled.products import four_products
-from robomp_lab.core.compiled.selection import locate
+from robomp_lab.core.compiled.selection import largest_size, locate
 from robomp_lab.core.compiled.system import RUNNING, insert
-from robomp_lab.core.compiled.workspace import GROUP, Output, aligned, padded
+from robomp_lab.core.compiled.workspace import GROUP, Output, Recipe, aligned, padded
 from robomp_lab.core.constants import (
     EXACT,
     EXACT_FIT,
@@ -45,7 +45,7 @@ class Tables(NamedTuple):
 
     columns: Floats  # (m, n)
     atoms: Floats  # (n, m)
-    gram: Floats  # (n, n)
+    gram: Floats  # (n, n), or no rows
     inverse_norms: Floats
 
 
@@ -62,7 +62,7 @@ class Work(NamedTuple):
     group: Indices
 
 
-def prepare(D: Floats, energies: Floats) -> Tables:
+def prepare(D: Floats, energies: Floats, with_gram: bool) -> Tables:
     """Prepare a dictionary."""
     m, n = D.shape
     width = padded(n, TILE)
@@ -72,8 +72,9 @@ def prepare(D: Floats, energies: Floats) -> Tables:
     np.multiply(D.T, inverse_norms[:n, None], out=atoms[:n])
     columns = aligned(m, width)
     columns[:] = atoms.T
-    prepared = Tables(columns, atoms, aligned(width, width), inverse_norms)
-    _fill_gram(prepared, np.arange(width))
+    prepared = Tables(columns, atoms, aligned(width * with_gram, width), inverse_norms)
+    if with_gram:
+        _fill_gram(prepared, np.arange(width))
     return prepared
 
 
@@ -165,10 +166,7 @@ def _pursue(
     at_limit: int,
 ) -> tuple[int, int, float]:
     """Return the number of picks, the stop reason (`RUNNING` to give up) and the energy left."""
-    tops, left = splat(0.0), energy
-    for j in lanes(0, len(correlations)):
-        tops = larger(tops, absolute(load(correlations, j)))
-    top = largest(tops)
+    top, left = largest_size(correlations), energy
     for k in up(0, len(work.z)):
         if top * top <= 1e-18 * energy:
             break
@@ -201,10 +199,10 @@ def _pursue(
 
 
 @lean_kernel
-def code(tables: Tables, work: Work, sparsity: int, Y: Floats, bounds: Floats, out: Output) -> int:
+def code(tables: Tables, work: Work, recipe: Recipe, Y: Floats, bounds: Floats, out: Output) -> int:
     """Code the rows of `Y`, marking as `RUNNING` those left undone; return the code's length."""
     end = waiting = 0
-    at_limit = SPARSITY if sparsity else NO_USEFUL_ATOM
+    at_limit = SPARSITY if recipe.sparsity else NO_USEFUL_ATOM
     for index in up(0, len(Y)):
         energy = _energy(Y[index])
         out.counts[index, 0] = out.counts[index, 2] = 0

@@ -207,14 +207,19 @@ weigh = _weigher(0)
 
 
 @inlined
+def subtract_rows(x: Floats, shares: Floats, rows: Floats, count: int, out: Floats) -> None:
+    """Put in `out` what is left of `x` without these `shares` of the first `count` rows."""
+    for i in lanes(0, len(x)):
+        left = load(x, i)
+        for a in up(0, count):
+            left = fma(splat(-shares[a]), load(rows, (a, i)), left)
+        store(out, i, left)
+
+
+@inlined
 def subtract_fit(fitter: Fitter) -> None:
     """Work out the residual that `z` leaves."""
-    k = fitter.state[0].k
-    for i in lanes(0, len(fitter.y)):
-        left = load(fitter.y, i)
-        for a in up(0, k):
-            left = fma(splat(-fitter.z[a]), load(fitter.basis, (a, i)), left)
-        store(fitter.residual, i, left)
+    subtract_rows(fitter.y, fitter.z, fitter.basis, fitter.state[0].k, fitter.residual)
     measure(fitter)
 
 

@@ -134,6 +134,15 @@ def exact_on_inliers(fitter: Fitter, recipe: Recipe) -> bool:
 
 
 @inlined
+def largest_size(values: Floats) -> float:
+    """Return the largest of the values' sizes."""
+    tops = splat(0.0)
+    for j in lanes(0, len(values)):
+        tops = larger(absolute(load(values, j)), tops)
+    return largest(tops)
+
+
+@inlined
 def locate(values: Floats, top: float) -> int:
     """Return the first position whose size ties with `top`, the largest."""
     for j in lanes(0, len(values)):
@@ -172,12 +181,10 @@ def grow(fitter: Fitter, picker: Picker, count: int) -> int:
         allowed = splat(MOST_DROPS - 1.0)
         store(merit, j, where_at_most(load(picker.drops, j), allowed, load(merit, j), splat(0.0)))
     while added < count and state.atoms < state.n_visible:
-        tops = splat(0.0)
-        for j in lanes(0, len(merit)):
-            tops = larger(load(merit, j), tops)
-        if largest(tops) <= 0:
+        top = largest_size(merit)
+        if top <= 0:
             break
-        block, before = locate(merit, largest(tops)), state.atoms
+        block, before = locate(merit, top), state.atoms
         merit[block] = 0.0
         start = picker.blocks[STARTS, block] if grouped else block
         for place in up(start, picker.blocks[STARTS, block + 1] if grouped else block + 1):

@@ -14,7 +14,7 @@ from robomp_lab.core.compiled.cache import is_compiled
 from robomp_lab.core.validation import Request
 
 #: Roughly the seconds that each kernel takes to compile.
-PRICES = {"gram": 5.0, "pursuit": 20.0, "auto": 20.0}
+PRICES = {"gram": 5.0, "robust": 10.0, "pursuit": 20.0, "auto": 20.0}
 
 # Roughly what the readable path takes.
 _ROUND = 1e-4  # seconds for the NumPy calls of one round of a fit, however small

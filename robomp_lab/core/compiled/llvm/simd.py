@@ -17,6 +17,9 @@ from robomp_lab.core.constants import LANES
 
 intrinsic: Any = extending.intrinsic  # callers omit the first argument, unknown to type checkers
 
+#: The type of such a value, for annotations.
+Lanes = Any
+
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 _FUSE = ("contract",)
@@ -36,7 +39,8 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _DOUBLES)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit the address of the lanes that start at an array's index."""
     array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, args[0])
     index = cgutils.unpack_tuple(builder, args[1]) if array_type.ndim > 1 else [args[1]]
@@ -56,7 +60,7 @@ def _shuffle(builder: Any, a: Any, order: list[int]) -> Any:
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Read the lanes that start at ``array[index]``."""
-    return _lanes(array, index), lambda c, b, s, args: b.load(_pointer(c, b, s, args), align=8)
+    return _lanes(array, index), lambda c, b, s, args: b.load(pointer(c, b, s, args), align=8)
 
 
 @intrinsic
@@ -64,7 +68,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write the lanes that start at ``array[index]``."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, signature, args), align=8)
+        builder.store(args[2], pointer(context, builder, signature, args), align=8)
 
     return types.void(array, index, _lanes), emit
 
@@ -150,11 +154,13 @@ def _add(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(a, b)
 
 
-def _larger(builder: Any, a: Any, b: Any) -> Any:
+def maxima(builder: Any, a: Any, b: Any) -> Any:
+    """Emit the larger value in each lane."""
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _smaller(builder: Any, a: Any, b: Any) -> Any:
+def minima(builder: Any, a: Any, b: Any) -> Any:
+    """Emit the smaller value in each lane."""
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
@@ -163,8 +169,9 @@ square_root = _function("sqrt")
 add = _lanewise(_add)
 subtract = _lanewise(lambda builder, a, b: builder.fsub(a, b))
 multiply = _lanewise(lambda builder, a, b: builder.fmul(a, b))
-larger = _lanewise(_larger)
-smaller = _lanewise(_smaller)
+divide = _lanewise(lambda builder, a, b: builder.fdiv(a, b))
+larger = _lanewise(maxima)
+smaller = _lanewise(minima)
 total = _across(_add)
-largest = _across(_larger)
-smallest = _across(_smaller)
+largest = _across(maxima)
+smallest = _across(minima)
