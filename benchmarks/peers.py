@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -220,21 +221,36 @@ def fresh_process(code, **settings):
     return time.perf_counter() - start, int(out.split()[-1]) / 1024
 
 
-def first_call():
-    """Run the README's example in a new process, with nothing compiled."""
-    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
-    ours = readme.split("```python")[1].split("```")[0]
-    theirs = ours.split("fit = ")[0].replace("import robomp_lab as rl", "")
-    theirs += "from sklearn.linear_model import orthogonal_mp; orthogonal_mp(D, y)"
+def on_a_new_machine(code):
+    """Run `fresh_process` with nothing compiled."""
     with TemporaryDirectory() as empty:
+        return fresh_process(code, NUMBA_CACHE_DIR=empty)
+
+
+def first_calls():
+    """Run each example of the five-minute start in a new process, imports included."""
+    page = (Path(__file__).parents[1] / "docs" / "start.md").read_text(encoding="utf-8")
+    examples = [part.split("```")[0] for part in page.split("```python")[1:]]
+    median = "from scipy.ndimage import median_filter; median_filter"
+    peers = {
+        "solve": (
+            "scikit-learn OMP",
+            "from sklearn.linear_model import orthogonal_mp; orthogonal_mp(D, y)",
+        ),
+        "repair": ("SciPy's median filter", f"{median}(recording, 17)"),
+        "denoise": ("SciPy's median filter", f"{median}(noisy, 5)"),
+    }
+    for example, (name, (peer, call)) in zip(examples, peers.items(), strict=True):
+        ours = f"import numpy as np, robomp_lab as rl{example}"
+        theirs = ours[: ours.index(f" = rl.{name}(")].rpartition("\n")[0] + f"\n{call}"
         runs = {
-            "scikit-learn OMP": lambda: fresh_process(theirs),
-            "`auto`, nothing compiled": lambda: fresh_process(ours, NUMBA_CACHE_DIR=empty),
-            "`auto`, compiled before": lambda: fresh_process(ours),
+            peer: partial(fresh_process, theirs),
+            "nothing compiled": partial(on_a_new_machine, ours),
+            "compiled before": partial(fresh_process, ours),
         }
-        seconds, results = race(runs, 3)
-    quality = {name: f"{megabytes:.0f} MB" for name, (_, megabytes) in results.items()}
-    return rows("the README's example, imports included", "scikit-learn OMP", seconds, quality)
+        seconds, results = race(runs, 5)
+        quality = {name: f"{megabytes:.0f} MB" for name, (_, megabytes) in results.items()}
+        yield from rows(f"first `{name}`", peer, seconds, quality)
 
 
 def patches(count):
@@ -302,7 +318,7 @@ JOBS = {
     ),
     "encode": batch,
     "denoise": denoising,
-    "first-call": first_call,
+    "first-call": first_calls,
     "operator": operator,
     "positive": spectra,
     "real": lambda: chain(real_operator(), real_mixtures()),

@@ -208,6 +208,15 @@ class Chunk(NamedTuple):
     counts: Indices
     sizes: Floats
 
+    def completed(self, undone: Indices, rest: "Chunk") -> "Chunk":
+        """Fill in the `rest`: the codes of the signals at `undone`, which have none so far."""
+        places = np.repeat(np.cumsum(self.counts[:, 0])[undone], rest.counts[:, 0])
+        self.counts[undone], self.sizes[undone] = rest.counts, rest.sizes
+        return self._replace(
+            indices=np.insert(self.indices, places, rest.indices),
+            values=np.insert(self.values, places, rest.values),
+        )
+
 
 class Coder(Protocol):
     """What either solver path offers for a batch."""

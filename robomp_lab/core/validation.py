@@ -74,6 +74,15 @@ class Request:
         """Whether `D` is an array."""
         return isinstance(self.D, np.ndarray)
 
+    @property
+    def simple_batch(self) -> bool:
+        """Whether real signals pick single atoms by correlation, from a matrix of modest size."""
+        method = self.method
+        usual = (method.search, method.selection) == ("greedy", "correlation")
+        free = not (self.positive or len(self.fixed)) and self.block_of is None
+        small = self.dense and self.dim == 1 and self.D.size <= MOST_ENTRIES
+        return usual and free and small and method.value("picks", 1) == 1 and not self.single
+
     @cached_property
     def likeness(self) -> Likeness:
         """What the atoms are like; a quaternion's components count as samples."""

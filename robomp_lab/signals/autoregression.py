@@ -4,17 +4,26 @@ A model is a row ``[constant, a_1, ..., a_p]``, which predicts ``x[t]`` as the c
 ``sum(a_k * x[t - k])``. What the prediction misses is the *innovation*.
 """
 
+import math
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from robomp_lab.core.aliases import Array, Floats
+from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.core.compiled.jit import kernel
+from robomp_lab.core.compiled.llvm.loops import down, up
+from robomp_lab.core.runtime.repayment import once_chosen
 
 BLOCK = 128  # samples that share a model
 _REACHES = (2, 32)  # blocks on either side to learn from: speech needs few, an ECG many
+_SLAB = 8  # blocks whose regressors are formed at a time, so that they stay in the cache
 _PRICE = 2.5  # of a coefficient, in variances: a little above the 2 of AIC, for heavy tails
+_TAPER = np.hanning(11)[1:-1] / 5  # a local variance's window: about the sharp part of a heartbeat
 _WIDER = 0.1  # the weight of the wider mean in a local variance
 _RIDGE = 1e-11  # of the lagged samples' energy: a pure tone makes them dependent
+_SMALLEST = np.finfo(float).tiny ** 0.5
+
+_kernel = once_chosen("repair", kernel)
 
 
 def fit(x: Floats, weight: Floats, variance: Floats, order: int) -> Floats:
@@ -31,18 +40,28 @@ def fit(x: Floats, weight: Floats, variance: Floats, order: int) -> Floats:
     -------
     ndarray of shape (n_blocks, order + 1)
     """
-    blocks, starts = _regressors(x, np.sqrt(weight), order), np.arange(0, len(x), BLOCK)
-    grams, counts = blocks @ blocks.transpose(0, 2, 1), np.count_nonzero(blocks[:, 0], axis=1)
-    n_blocks, expected = len(starts), np.add.reduceat(weight * variance, starts) / counts.clip(1)
-    totals, total_counts = (np.cumsum(np.insert(a, 0, 0, axis=0), axis=0) for a in (grams, counts))
+    root, starts = np.sqrt(weight), np.arange(0, len(x), BLOCK)
+    n_blocks, counts = (
+        len(starts),
+        np.add.reduceat((root > 0) & (np.arange(len(x)) >= order), starts),
+    )
+    grams = np.empty((n_blocks, order + 2, order + 2))
+    for block in range(0, n_blocks, _SLAB):
+        slab = _regressors(x, root, order, block, min(_SLAB, n_blocks - block))
+        np.matmul(slab, slab.transpose(0, 2, 1), out=grams[block : block + _SLAB])
+    expected = np.add.reduceat(weight * variance, starts) / counts.clip(1)
+    total_counts, energies = np.append(0, counts).cumsum(), np.einsum("bii->i", grams) / n_blocks
 
     models, scores, place = [], [], np.arange(n_blocks)
     for reach in _REACHES:
-        # Windows keep their width at the ends.
-        first = np.clip(place - reach, 0, max(n_blocks - 2 * reach - 1, 0))
-        last = np.minimum(first + 2 * reach + 1, n_blocks)
-        count = np.maximum(total_counts[last] - total_counts[first], 1)
-        model, size = _solve(totals[last] - totals[first], count, totals[-1] / n_blocks)
+        # Windows keep their width at the ends, and a wide one moves on several blocks at a time.
+        width, hop = min(2 * reach + 1, n_blocks), max(reach // 8, 1)
+        firsts = np.clip((place + hop // 2) // hop * hop - reach, 0, n_blocks - width)
+        firsts, which = np.unique(firsts, return_inverse=True)
+        count = np.maximum(total_counts[firsts + width] - total_counts[firsts], 1)
+        model, size = np.zeros((len(firsts), order + 1)), np.zeros(len(firsts), np.intp)
+        _solve(grams, firsts, width, count, energies, model, size)
+        model, size, count = model[which], size[which], count[which]
         error = np.column_stack([-model, np.ones(n_blocks)])
         squares = np.einsum("bi,bi->b", error, (grams @ error[..., None])[..., 0])
         # A block with few samples of its own goes by the widest window.
@@ -53,40 +72,62 @@ def fit(x: Floats, weight: Floats, variance: Floats, order: int) -> Floats:
     return np.array(models)[np.argmin(scores, axis=0), place]
 
 
-@kernel
-def _regressors(x: Floats, root: Floats, order: int) -> Floats:
-    """Return 1, the lags and the sample, times `root`: shape (n_blocks, order + 2, BLOCK)."""
-    blocks = np.zeros((-(-len(x) // BLOCK), order + 2, BLOCK))
-    for b in range(len(blocks)):
-        first, stop = max(b * BLOCK, order), min((b + 1) * BLOCK, len(x))
-        scale = root[first:stop]
+@_kernel
+def _regressors(x: Floats, root: Floats, order: int, block: int, count: int) -> Floats:
+    """Return 1, the lags and the sample, times `root`: shape (count, order + 2, BLOCK)."""
+    blocks = np.zeros((count, order + 2, BLOCK))
+    for b in range(count):
+        start = (block + b) * BLOCK
+        first = max(start, order)
+        scale = root[first : start + BLOCK]
         for row in range(order + 2):
-            lag = row % (order + 1)
-            out, lagged = blocks[b, row, first - b * BLOCK :], x[first - lag :]
+            out, lagged = blocks[b, row, first - start :], x[first - row % (order + 1) :]
             for i in range(len(scale)):
                 out[i] = scale[i] * lagged[i] if row else scale[i]
     return blocks
 
 
-def _solve(grams: Floats, count: Array, average: Floats) -> tuple[Floats, Array]:
-    """Return the models, and how many coefficients are worth their price in each."""
-    width = grams.shape[1] - 1
-    diagonal = np.einsum("bii->bi", grams)
-    diagonal += _RIDGE * (np.abs(diagonal) + np.diag(average)) + np.finfo(float).tiny ** 0.5
-    # The factor's last row holds what each further lag explains, so one serves every order.
-    factor = np.linalg.cholesky(grams)
-    gains, variance = factor[:, -1, :-1], factor[:, -1, -1] ** 2 / np.maximum(count - width, 1)
-    worth = np.cumsum(gains**2 - _PRICE * variance[:, None], axis=1)
-    worth[np.arange(width) > count[:, None] // 4] = -np.inf
-    size = worth.argmax(axis=1) + 1
-    model = gains * (np.arange(width) < size[:, None])
-    for j in reversed(range(width)):
-        model[:, j] /= factor[:, j, j]
-        model[:, :j] -= model[:, j, None] * factor[:, j, :j]
-    return model, size
+@_kernel
+def _solve(
+    grams: Floats,
+    firsts: Indices,
+    width: int,
+    counts: Indices,
+    energies: Floats,
+    models: Floats,
+    sizes: Indices,
+) -> None:
+    """Fit each window of `width` blocks, with as many coefficients as are worth their price."""
+    last, rows = models.shape[1], grams.reshape(len(grams), -1)
+    factor = np.empty((last + 1, last + 1))
+    total = factor.reshape(-1)
+    for w in range(len(firsts)):
+        total.fill(0.0)
+        for block in up(firsts[w], firsts[w] + width):
+            for i in range(len(total)):
+                total[i] += rows[block, i]
+        # Cholesky's factor. Its last row holds what each further lag explains, so one serves
+        # every order.
+        for j in up(0, last + 1):
+            ridge = _RIDGE * (factor[j, j] + energies[j]) + _SMALLEST
+            for i in up(j, last + 1):
+                left = factor[i, j]
+                for k in up(0, j):
+                    left -= factor[i, k] * factor[j, k]
+                factor[i, j] = left / factor[j, j] if i > j else math.sqrt(max(left, 0.0) + ridge)
+        gains, price = factor[last], _PRICE * factor[last, last] ** 2 / max(counts[w] - last, 1)
+        worth, most = 0.0, -np.inf
+        for j in up(0, min(last, counts[w] // 4 + 1)):
+            worth += gains[j] ** 2 - price
+            if worth > most:
+                most, sizes[w] = worth, j + 1
+        for j in down(0, sizes[w]):
+            models[w, j] = gains[j] / factor[j, j]
+            for k in up(0, j):
+                gains[k] -= models[w, j] * factor[j, k]
 
 
-@kernel
+@_kernel
 def innovations(x: Floats, models: Floats) -> Floats:
     """Return each sample less its prediction; 0 for the first few, which have none."""
     order, left = models.shape[1] - 1, np.zeros(len(x))
@@ -100,45 +141,43 @@ def innovations(x: Floats, models: Floats) -> Floats:
     return left
 
 
-@kernel
-def local_variance(left: Floats, sound: Array, window: int, floor: float) -> Floats:
+@_kernel
+def local_variance(left: Floats, sound: Array, floor: float) -> Floats:
     """Return the mean square of the `sound` innovations `left` near each sample, plus `floor`.
 
     Where few are sound, as within a run of damage, a wider mean takes over.
     """
-    n, half = len(left), window // 2
-    squares, counted = np.zeros(n + 2 * half), np.zeros(n + 2 * half)
+    n, half, energy, count = len(left), len(_TAPER) // 2, 0.0, 0.0
+    squares, counted, wide = np.zeros(n + 2 * half), np.zeros(n + 2 * half), np.zeros(n)
     for t in range(n):
         squares[t + half], counted[t + half] = sound[t] * left[t] ** 2, sound[t]
-    near, mass = np.zeros(n), np.zeros(n)
-    for k in range(window):
-        taper = np.sin(np.pi * (k + 1) / (window + 1)) ** 2 / (half + 1)
-        shifted, shifted_count = squares[k:], counted[k:]
-        for t in range(n):
-            near[t] += taper * shifted[t]
-            mass[t] += taper * shifted_count[t]
-    wide, start = np.full(n, np.inf), squares.sum() / max(counted.sum(), 1.0)
-    for direction in (1, -1):
-        mean = start
-        for step in range(n):
-            t = step if direction > 0 else n - 1 - step
-            mean += counted[t + half] * (squares[t + half] - mean) / (half + 1)
-            wide[t] = mean if direction > 0 else (wide[t] + mean) / 2
+        energy, count = energy + squares[t + half], count + counted[t + half]
+    ahead = behind = energy / max(count, 1.0)
+    for t in up(0, n):  # a fading mean in each direction
+        s, rate = n - 1 - t, 1 / (half + 1)
+        ahead = (1 - rate * counted[t + half]) * ahead + rate * squares[t + half]
+        behind = (1 - rate * counted[s + half]) * behind + rate * squares[s + half]
+        wide[t] += ahead / 2
+        wide[s] += behind / 2
     for t in range(n):
-        near[t] = (near[t] + _WIDER * wide[t]) / (mass[t] + _WIDER) + floor
-    return near
+        near, mass = _WIDER * wide[t], _WIDER
+        for k in range(len(_TAPER)):
+            near, mass = near + _TAPER[k] * squares[t + k], mass + _TAPER[k] * counted[t + k]
+        wide[t] = near / mass + floor
+    return wide
 
 
-@kernel
-def interpolate(x: Floats, unknown: Array, models: Floats, weight: Floats, pull: float) -> Floats:
+@_kernel
+def interpolate(
+    x: Floats, left: Floats, unknown: Array, models: Floats, weight: Floats, pull: float
+) -> Floats:
     """Return `x` with the `unknown` samples set to minimise the weighted squared innovations.
 
-    `unknown` lists positions in ascending order. Each is also held to its present value with
-    weight `pull`, which keeps a long gap from running away. The equations are banded, and are
-    solved by Cholesky's method.
+    `left` holds the innovations of `x`, and `unknown` positions in ascending order. Each is also
+    held to its present value with weight `pull`, which keeps a long gap from running away. The
+    equations are banded, and are solved by Cholesky's method.
     """
     order, count = models.shape[1] - 1, len(unknown)
-    left = innovations(x, models)
     band, step = np.zeros((count, order + 1)), np.zeros(count)  # band[i, d] is entry (i + d, i)
     effect, first, stop = np.zeros(order + 1), 0, 0
     for t in range(order, len(x)):

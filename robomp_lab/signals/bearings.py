@@ -37,7 +37,9 @@ _CIRCLES = [Circle(share * turn, turn) for turn in (360.0, math.tau) for share i
 def circle_of(x: Floats) -> Circle | None:
     """Return the circle that `x` keeps to, if its largest jumps are ordinary steps round it."""
     known = ~np.isnan(x)
-    for circle in _CIRCLES:
+    with np.errstate(over="ignore", invalid="ignore"):
+        span = np.fmax.reduce(x) - np.fmin.reduce(x)
+    for circle in (circle for circle in _CIRCLES if span > circle.turn / 2):
         places = np.flatnonzero(known & ~circle.excludes(x))
         if len(places) < 0.95 * known.sum():
             continue

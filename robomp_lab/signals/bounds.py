@@ -1,8 +1,11 @@
 """Where a fill may lie: within the range that the quantity keeps to, or beyond a rail."""
 
+import math
+
 import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats, Indices
+from robomp_lab.signals.ranks import quantile
 from robomp_lab.signals.runs import runs_of, samples_in
 
 _SUMMIT = 0.99  # the quantile above which a sample may be beside a higher one
@@ -22,7 +25,7 @@ def _ceiling(x: Floats) -> Floats:
     ceiling, beside = np.full(len(x), top), _higher_side(gaps, x)
     if np.count_nonzero(x == top) <= 2:  # else the quantity rests there
         # If even the highest borders a gap, then whatever went higher is missing.
-        hiding = (beside >= np.nanquantile(x, _SUMMIT, method="lower")) | (top in beside)
+        hiding = (beside >= quantile(x[~np.isnan(x)], _SUMMIT, math.floor)) | (top in beside)
         ceiling[samples_in(gaps[hiding])] = 0.0 if top <= 0 else np.inf
     return ceiling
 

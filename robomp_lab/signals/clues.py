@@ -2,10 +2,10 @@
 
 import numpy as np
 from scipy.ndimage import median_filter, minimum_filter1d
-from scipy.signal import find_peaks, peak_widths
 
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.runtime.conditioning import typical
+from robomp_lab.signals.ranks import quantile
 from robomp_lab.signals.runs import flags_of, largest_in, lengths, runs_of
 
 # A Hampel filter for a first guess that errs towards damage.
@@ -79,9 +79,9 @@ def repeats(y: Floats, silent: Array, step: float, max_run: int) -> Array:
     apart = (rise * fall < 0) & (leap > far)
     inside = (start > 1) & (stop < len(y))
     apart &= (length > 1) & (same.mean() < _FLAT) & (inside | ~silent[start])
-    lowest, highest = np.quantile(y, [RIM, 1 - RIM])
+    lowest, highest = quantile(y, RIM), quantile(y, 1 - RIM)
     at_limit = np.abs(y[start] - (lowest + highest) / 2) > 0.45 * (highest - lowest)
-    rests = at_limit & (leap <= np.quantile(np.abs(change[1:-1]), 0.9))
+    rests = at_limit & (leap <= quantile(np.abs(change[1:-1]), 0.9))
     stuck = apart | (inside & ~rests & (share**length < _CHANCE))
     stuck &= length < max_run
     for i in np.flatnonzero(stuck):  # silence between two clicks is not stuck
@@ -123,6 +123,8 @@ def too_narrow(y: Floats, narrowest: float) -> Array:
     Of the usual shapes, a Lorentzian has the sharpest top. A peak that stands on others is
     measured from their common base, so the top of a real band is never too sharp.
     """
+    from scipy.signal import find_peaks, peak_widths  # which takes half a second to load
+
     found, around = np.zeros(len(y), bool), 2 * int(4 * narrowest) + 1
     middle = median_filter(y, around, mode="mirror")
     for x, level in ((y, middle), (-y, -middle)):

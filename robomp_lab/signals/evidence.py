@@ -6,12 +6,13 @@ other channel bears it out. Each test takes `runs` of shape (n_runs, 2), and ans
 """
 
 import numpy as np
-from scipy.ndimage import convolve1d
+from scipy.ndimage import uniform_filter1d
 
 from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.signals.inputs import Settings
 from robomp_lab.signals.mending import Findings
 from robomp_lab.signals.periods import period_of
+from robomp_lab.signals.ranks import quantile
 from robomp_lab.signals.relatives import closest, fenced, standardised
 from robomp_lab.signals.runs import (
     across,
@@ -75,7 +76,7 @@ def unusual(runs: Indices, x: Floats, findings: Findings, sensitivity: float) ->
     elsewhere = np.abs(np.arange(len(x)) - np.argmax(steps * believed)) > 1
     usual_steps = np.max(steps * believed * elsewhere) / min(sensitivity, 1)
     new_step, far_step = AS_LARGE * leap > usual_steps, leap > FAR * usual_steps
-    large_step = np.quantile(steps[believed], 1 - TAIL) / min(sensitivity, 1)
+    large_step = quantile(steps[believed], 1 - TAIL) / min(sensitivity, 1)
     far_step |= largest_in(runs, _out_of_range(x, believed)) > large_step
     # At an end of the recording, a run cannot be told from a step.
     clear = new_step | ((runs[:, 0] > 0) & (runs[:, 1] < len(x)))
@@ -105,16 +106,17 @@ def _out_of_range(x: Floats, believed: Array) -> Floats:
 
     Light that often leaps up is no precedent for a leap below darkness.
     """
-    low, middle, high = np.quantile(x[believed], [0, 0.5, 1])
+    low, middle, high = (summary(x[believed]) for summary in (np.min, quantile, np.max))
     return np.maximum(low - FAR * (middle - low) - x, x - high - FAR * (high - middle))
 
 
 def _liveliness(surprise: Floats, believed: Array) -> Floats:
     """Return the root mean square of the believed surprises around each sample, without its own."""
-    around = np.ones(2 * NEARBY + 1)
-    around[NEARBY] = 0
     squares = believed * surprise**2
-    total, count = (convolve1d(part, around, mode="constant") for part in (squares, 1.0 * believed))
+    total, count = (
+        uniform_filter1d(part, 2 * NEARBY + 1, mode="constant") * (2 * NEARBY + 1) - part
+        for part in (squares, 1.0 * believed)
+    )
     return np.sqrt(total / count.clip(1) + CALMEST**2 * squares[believed].mean())
 
 

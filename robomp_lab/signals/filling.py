@@ -7,7 +7,6 @@ and one thermometer the next. So some of the recording is hidden, and it judges 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from robomp_lab.core.aliases import Array, Floats, Indices
 from robomp_lab.signals.guesses import guesses
@@ -112,6 +111,8 @@ def _made_up(
 
 def _blend(errors: Floats, stretch: Indices) -> Floats:
     """Return the weights that make the least error, spread more widely if the trials were few."""
+    from scipy.optimize import nnls
+
     n_guesses = errors.shape[1]
     if np.abs(errors).max(initial=0) < 1e-12:  # no trial, or nothing to choose between
         return np.eye(n_guesses)[0]

@@ -1,7 +1,6 @@
 """The ways to fill a gap: from its two sides, from the period, and from other channels."""
 
 import numpy as np
-from scipy.interpolate import Akima1DInterpolator
 
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.signals.mending import interpolated
@@ -25,6 +24,8 @@ def guesses(z: Floats, others: Floats, absent: Array, periods: list[int]) -> Flo
         Where those may not be used to fill.
     periods : list of int
     """
+    from scipy.interpolate import Akima1DInterpolator
+
     missing = np.isnan(z)
     known, line = np.flatnonzero(~missing), across(z, missing)
     curve = Akima1DInterpolator(known, z[known], method="makima")(np.arange(len(z)))

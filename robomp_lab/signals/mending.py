@@ -1,7 +1,8 @@
 """Search one segment: learn the signal, find the damage, fill it, and go round again.
 
 Each pass fits a richer model to a cleaner estimate, and learns how common and how large the damage
-is. So an undamaged recording is soon judged sceptically, and a crackling one keenly.
+is. So an undamaged recording is soon judged sceptically, and a crackling one keenly. Where two
+passes agree on little damage, the richest model comes next, and if it agrees too that is all.
 """
 
 import math
@@ -14,15 +15,18 @@ from scipy.ndimage import median_filter, minimum_filter1d
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.runtime.conditioning import WILD
 from robomp_lab.signals import autoregression, clues, search
+from robomp_lab.signals.ranks import quantile
 from robomp_lab.signals.runs import across, longer_than, runs_of
 from robomp_lab.signals.search import Odds
 
 ORDERS = (2, 4, 12, 32, 32)  # a rich model would learn the damage before that is found
+LONG = 2**14  # samples: in fewer, the passes take no time worth saving
+RARE = 0.005  # of the samples: so little damage cannot mislead a model
+ALIKE = 0.05  # of the damage: passes that differ by no more agree
 SAMPLES_PER_LAG = 12  # at least, in a short recording
 QUIETEST = 1e-4  # of the signal's size: the smallest innovation worth believing in
 RANGE = 1e4  # sizes of the signal, at most, to its highest peak
 REACH = 384  # samples into a gap that the model fills; it knows nothing of those further in
-VARIANCE_WINDOW = 9  # samples: about the sharp part of a heartbeat
 LEVEL_WINDOW = 65  # samples: long enough for its median to pass over a burst
 FIT_POWER = 0.5  # of the inverse variance: at 1, the model would learn the calm stretches alone
 PULL = 1e-3  # towards the last estimate, over the signal's variance
@@ -80,7 +84,7 @@ def search_segment(values: Floats, sensitivity: float, max_run: int) -> Findings
     missing, nothing = np.isnan(values), np.zeros(len(values), bool)
     if (~missing).sum() < 2 * SAMPLES_PER_LAG or np.nanmin(values) == np.nanmax(values):
         return Findings(across(values, missing), nothing, np.zeros(len(values)), nothing, 1.0)
-    centre = np.quantile(values[~missing], 0.5, method="lower")
+    centre = quantile(values[~missing], 0.5, math.floor)
     # Halved, so that the difference of two huge numbers is still a number.
     y = np.where(missing, 0, values / 2 - centre / 2)
     usual = clues.usual_distance(np.abs(y))
@@ -89,7 +93,7 @@ def search_segment(values: Floats, sensitivity: float, max_run: int) -> Findings
     leaps = clues.abrupt(wild, np.abs(y), usual, max_run) if sensitivity else nothing
     hidden = missing | wild
     distance = np.abs(y[~hidden])
-    size = max(np.quantile(distance, 0.8), min(distance.max() / RANGE, usual))
+    size = max(quantile(distance, 0.8), min(distance.max() / RANGE, usual))
     y = across(y, hidden) / size
 
     known = np.full(len(y), search.UNKNOWN if sensitivity else search.SOUND, np.int8)
@@ -137,9 +141,7 @@ def _passes(
         clues.suspects(y, step) & (known != search.SOUND)
     )
     estimate = across(y, damaged)
-    variance = autoregression.local_variance(
-        np.gradient(estimate), usable & ~damaged, VARIANCE_WINDOW, floor
-    )
+    variance = autoregression.local_variance(np.gradient(estimate), usable & ~damaged, floor)
     segment = _Segment(y, estimate, known, usable, damaged, variance)
     # A stuck sample nearly always repeats, which as a density is one over the smallest step.
     repeating = STUCK + math.log(max(step, QUIETEST))
@@ -148,14 +150,25 @@ def _passes(
     odds = Odds(*FIRST_PRICES, size, repeating, 2 * max_run + max(ORDERS))
     keenness = SENSITIVITY * math.log(sensitivity or 1)
     # The first samples have no prediction, so passes run each way in turn, and the last forwards.
-    if len(ORDERS) % 2:
-        segment.reverse()
-    for order in ORDERS:
-        segment.reverse()
+    agreed = False
+    for number, order in enumerate(ORDERS):
+        if number:
+            segment.reverse()
+        before, skipping = segment.damaged, agreed and number == 2
+        order = min(ORDERS[-1] if skipping else order, int(usable.sum()) // SAMPLES_PER_LAG)
         odds = odds._replace(opening=max(odds.opening - keenness, 0.0))
-        models = _pass(segment, min(order, int(usable.sum()) // SAMPLES_PER_LAG), odds, floor)
+        models = _pass(segment, order, odds, floor)
         odds = _learned(segment, odds, size)
+        agreed = sensitivity > 0 and _agree(before, segment.damaged)
+        if skipping and agreed:
+            break
     return segment, models
+
+
+def _agree(before: Array, after: Array) -> bool:
+    """Say whether two passes over a long segment mark much the same few samples."""
+    count, changed = np.count_nonzero(after), np.count_nonzero(before != after)
+    return bool(len(after) >= LONG and count < RARE * len(after) and changed <= ALIKE * count)
 
 
 def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> Floats:
@@ -165,7 +178,7 @@ def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> Floats:
     weight = segment.variance**-FIT_POWER
     models = autoregression.fit(segment.estimate, sound * weight, segment.variance, order)
     left = autoregression.innovations(segment.estimate, models)
-    variance = autoregression.local_variance(left, sound & judged, VARIANCE_WINDOW, floor)
+    variance = autoregression.local_variance(left, sound & judged, floor)
     level = median_filter(variance[::4], LEVEL_WINDOW // 4 + 1, mode="mirror").repeat(4)
     found = (segment.known == search.MISSING) & judged
     if (segment.known == search.UNKNOWN).any():
@@ -174,11 +187,12 @@ def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> Floats:
     damaged = np.where(judged, found, segment.damaged)
 
     estimate, unknown = np.where(damaged, segment.estimate, y), np.flatnonzero(found)
-    sound, variance = segment.usable & ~damaged & judged, np.full(len(y), np.median(variance))
+    sound, variance = segment.usable & ~damaged & judged, np.full(len(y), quantile(variance))
+    left = autoregression.innovations(estimate, models)
     for _ in range(2):  # the second time, lively stretches count for less
-        estimate = autoregression.interpolate(estimate, unknown, models, 1 / variance, PULL)
+        estimate = autoregression.interpolate(estimate, left, unknown, models, 1 / variance, PULL)
         left = autoregression.innovations(estimate, models)
-        variance = autoregression.local_variance(left, sound, VARIANCE_WINDOW, floor)
+        variance = autoregression.local_variance(left, sound, floor)
     # A run that goes on for as long as it may is bridging a step, or some other real change.
     endless = longer_than(odds.max_run - 1, damaged & (segment.known != search.MISSING))
     real = endless | clues.peaks(y - estimate, damaged, segment.known != search.UNKNOWN)
@@ -193,7 +207,7 @@ def _learned(segment: _Segment, odds: Odds, first_size: float) -> Odds:
     runs, count = len(runs_of(found)), int(found.sum())
     going_on = (count - runs + 1) / (count + 2)
     excess = np.append(np.abs(segment.y - segment.estimate)[found], first_size)
-    smallest = SMALLEST_DAMAGE * np.sqrt(np.median(segment.variance))
+    smallest = SMALLEST_DAMAGE * np.sqrt(quantile(segment.variance))
     return odds._replace(
         opening=float(np.log(len(found) / (runs + 0.1))),
         extending=float(-np.log(going_on)),

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from robomp_lab.core.aliases import Floats, Indices
+from robomp_lab.signals.ranks import quantile
 
 T = TypeVar("T")
 
@@ -28,7 +29,7 @@ def standardised(x: Floats, like: Floats | None = None) -> tuple[Floats, float, 
     known = known[~np.isnan(known)]
     if not len(known):
         return x, 0.0, 1.0
-    low, middle, high = np.quantile(known, [0.1, 0.5, 0.9], method="nearest")
+    low, middle, high = (quantile(known, level, round) for level in (0.1, 0.5, 0.9))
     # Halved, so that the difference of two huge numbers is still a number.
     spread = (high / 2 - low / 2) or np.abs(known / 2 - middle / 2).max() or 1.0
     with np.errstate(over="ignore"):

@@ -12,8 +12,9 @@ def runs_of(flags: Array) -> Indices:
 
 def flags_of(runs: Indices, n: int) -> Array:
     """Return the `n` flags that are true within `runs`."""
-    edges = np.bincount(runs[:, 0], minlength=n + 1) - np.bincount(runs[:, 1], minlength=n + 1)
-    return np.cumsum(edges[:n]) > 0
+    flags = np.zeros(n, bool)
+    flags[samples_in(runs)] = True
+    return flags
 
 
 def lengths(runs: Indices) -> Indices:

@@ -15,6 +15,7 @@ import numpy as np
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.compiled.jit import inlined, lean_kernel
 from robomp_lab.core.compiled.llvm.loops import down, up
+from robomp_lab.core.runtime.repayment import once_chosen
 from robomp_lab.signals.autoregression import BLOCK
 
 #: What is known of a sample beforehand. A repeat equals the one before, where that is unusual.
@@ -136,6 +137,14 @@ def _predict(beam: _Beam, h: int, t: int, model: Floats, forecast: _Forecast) ->
 
 
 @inlined
+def _is_suspect(left: Floats, known: Array, t: int, error: float, spread: float) -> bool:
+    """Say whether a run may open at sample `t`."""
+    following = min(t + 1, len(left) - 1)
+    surprising = max(error**2, left[following] ** 2) > _SURPRISE**2 * spread
+    return bool(surprising or known[following] == REPEAT)
+
+
+@inlined
 def _costs(
     error: float, variance: float, run: int, known: int, suspect: bool, odds: Odds
 ) -> tuple[float, float]:
@@ -179,7 +188,7 @@ def _update(
     after.covariance[g, new, new] = variance + doubt
 
 
-@lean_kernel
+@once_chosen("repair", lean_kernel)
 def _search(
     left: Floats,
     known: Array,
@@ -197,14 +206,17 @@ def _search(
     n, order = len(left), models.shape[1] - 1
     beam.recent[0], alive, window = level[order], 1, (1 << min(order, _ALIKE)) - 1
     for t in up(order, n):
-        following = min(t + 1, n - 1)
+        if alive == 1 and beam.k[0] == 0 and known[t] != MISSING:  # most samples, so be quick
+            spread = _LEVEL_SHARE * level[t] + _RECENT_SHARE * beam.recent[0]
+            if not _is_suspect(left, known, t, left[t], spread):
+                beam.recent[0] += (1 - _MEMORY) * (left[t] ** 2 - beam.recent[0])
+                continue
         for h in up(0, alive):
             forecast.error[h] = left[t]
             forecast.variance[h] = _LEVEL_SHARE * level[t] + _RECENT_SHARE * beam.recent[h]
             _predict(beam, h, t, models[t // BLOCK], forecast)
             error, spread = forecast.error[h], forecast.variance[h] + forecast.doubt[h]
-            surprising = max(error**2, left[following] ** 2) > _SURPRISE**2 * spread
-            suspect = surprising or known[following] == REPEAT
+            suspect = _is_suspect(left, known, t, error, spread)
             sound, bad = _costs(error, spread, beam.run[h], known[t], suspect, odds)
             costs[2 * h], costs[2 * h + 1] = beam.cost[h] + sound, beam.cost[h] + bad
         kept, best = 0, 0.0

@@ -11,6 +11,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from robomp_lab.core.aliases import Array, Floats, Indices, Progress
+from robomp_lab.core.compiled.cache import mark_compiled
+from robomp_lab.core.runtime import repayment
 from robomp_lab.core.runtime.chunks import map_chunks
 from robomp_lab.signals import clues, evidence
 from robomp_lab.signals.bearings import circle_of
@@ -34,6 +36,7 @@ from robomp_lab.signals.survey import Plan
 T = TypeVar("T")
 
 _MARGIN = 1024  # samples of context on either side of a segment
+_SEARCH, _FILL = 1e-3, 3e-3  # seconds for each sample, uncompiled
 
 
 class Job(NamedTuple):
@@ -66,6 +69,7 @@ def run_stages(
         settings, searches = settings._replace(sensitivity=1), searches if fills else []
     questions = searches if len(channels) > 1 and settings.cautious else []
     done, total = itertools.count(1), len(searches) + len(questions) + len(fills)
+    compiled = repayment.choose("repair", _SEARCH * _samples(searches) + _FILL * _samples(fills))
 
     def run(stage: Callable[[Job], T], jobs: list[Job]) -> list[tuple[Job, T]]:
         step = progress and (lambda _: progress(next(done) / total))
@@ -80,6 +84,8 @@ def run_stages(
         one.channel.restore(places)
         spared[one.place] += len(places) - int(np.sum(np.diff(places) == 1))
     run(fill_gaps, fills)
+    if compiled and searches:
+        mark_compiled("repair")
     if not only_gaps:
         return spared
     for one in searches:
@@ -87,6 +93,10 @@ def run_stages(
         damage = (channel.weights[own] == 0) & ~channel.gaps(own)
         channel.restore(own.start + np.flatnonzero(damage))
     return [0] * len(channels)
+
+
+def _samples(jobs: list[Job]) -> int:
+    return sum(len(job.channel.recorded[job.segment.context]) // job.segment.stride for job in jobs)
 
 
 def mend_damage(job: Job, settings: Settings) -> int:

@@ -10,6 +10,7 @@ import robomp_lab as rl
 from robomp_lab.core import validation
 from robomp_lab.core.algebra import assemble, embed
 from robomp_lab.core.compiled import driver as compiled
+from robomp_lab.core.runtime import paths
 from robomp_lab.data.dictionaries import dct2, peaks
 from robomp_lab.data.photos import load_photo
 
@@ -105,7 +106,9 @@ def test_trace_ends_where_solve_does_and_encode_agrees(planted, name):
     assert codes.coef.has_canonical_format
 
 
-def test_gram_kernel_agrees_on_signals_it_finishes_and_those_it_hands_on():
+@pytest.mark.parametrize("sparsity", [18, None])
+@pytest.mark.parametrize("path", ["gram", "readable", "readable, with weights"])
+def test_plain_batches_agree_on_signals_they_finish_and_those_they_hand_on(path, sparsity):
     rng = np.random.default_rng(0)
     D = rng.normal(size=(20, 37))
     D[:, 1], D[:, 2] = D[:, 0] + 1e-3 * rng.normal(size=20), 0
@@ -113,9 +116,14 @@ def test_gram_kernel_agrees_on_signals_it_finishes_and_those_it_hands_on():
     Y[3], Y[8], Y[9], Y[44] = 0, D[:, 5] - D[:, 6], 1e3 * (D[:, 0] - D[:, 1]), 2 * D[:, 9]
     Y[20] *= 1e-130
     bounds = rng.choice([0, 3, 9], 45) * np.abs(Y).mean(axis=1)
-    codes = rl.encode(D, Y, "omp", 18, max_residual=bounds)
+    W = rng.choice([0, 0.5, 1, 3], Y.shape) if "weights" in path else None
+    request = validation.check(D, Y, False, "omp", sparsity, max_residual=bounds, sample_weight=W)
+    codes = paths.encode(request, 1, None, lambda _: path == "gram")
     for i, y in enumerate(Y):
-        fit = rl.solve(D, y, "omp", 18, max_residual=bounds[i])
+        own = {"max_residual": bounds[i], "sample_weight": None if W is None else W[i]}
+        fit = rl.solve(D, y, "omp", sparsity, **own)
+        assert (codes.weights[i] == fit.weights).all()
+        assert fit.stop_reason == "exact_fit" or codes.scale[i] == pytest.approx(fit.scale)
         tolerance = 1e-7 * np.abs(fit.coef).max()
         np.testing.assert_allclose(codes.coef[[i]].toarray()[0], fit.coef, atol=tolerance)
         assert (codes.stop_reason[i], codes.n_iter[i]) == (fit.stop_reason, fit.n_iter)

@@ -1,4 +1,5 @@
 import doctest
+import math
 import pickle
 from functools import partial
 
@@ -16,7 +17,7 @@ from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima.model import ARIMA
 
 import robomp_lab as rl
-from robomp_lab.signals import autoregression, channel, repairing
+from robomp_lab.signals import autoregression, channel, mending, ranks, repairing
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 T = np.arange(3000.0)
@@ -226,9 +227,31 @@ def test_the_model_and_its_interpolation_match_statsmodels():
     gappy = np.where(np.isin(np.arange(120), unknown), np.nan, x)
     smoothed = ARIMA(gappy, order=(2, 0, 0), trend="n").smooth([1.5, -0.7, 1]).smoothed_state[0]
     true = np.array([[0, 1.5, -0.7]])
-    ours = autoregression.interpolate(np.nan_to_num(gappy), unknown, true, ones, 0.0)
+    left = autoregression.innovations(zeroed := np.nan_to_num(gappy), true)
+    ours = autoregression.interpolate(zeroed, left, unknown, true, ones, 0.0)
     np.testing.assert_allclose(ours, smoothed, atol=1e-7)
 
 
 def test_docstring_example():
     assert doctest.testmod(repairing)[:2] == (0, 3)
+
+
+@pytest.mark.parametrize(
+    ("every", "faint", "orders"),
+    [(1000, 0, [2, 4, 32]), (50, 0, [2, 4, 12, 32, 32]), (1000, 0.15, [2, 4, 32, 32, 32])],
+)
+def test_passes_are_skipped_only_while_they_agree_on_rare_damage(monkeypatch, every, faint, orders):
+    t, seen, one_pass = np.arange(20_000), [], mending._pass
+    x = sum(np.sin(pace * t) for pace in (0.2, 0.5, 0.9, 1.4, 1.9, 2.5)) + noise(0.003, n=len(t))
+    places = np.random.default_rng(0).choice(len(t), 2 * len(t) // every, replace=False)
+    y = x + 30.0 * np.isin(t, places[::2]) + faint * np.isin(t, places[1::2])
+    monkeypatch.setattr(mending, "_pass", lambda *args: seen.append(args[1]) or one_pass(*args))
+    assert np.abs(rl.repair(y).signal - x).max() < 0.05
+    assert seen == orders
+
+
+@given(arrays(float, st.integers(1, 40), elements=st.floats(-9, 9)), st.floats(0, 1))
+def test_quantiles_are_numpys(x, level):
+    for method, rounding in {"linear": float, "lower": math.floor, "nearest": round}.items():
+        expected = np.quantile(x, level, method=method)
+        assert ranks.quantile(x, level, rounding) == pytest.approx(expected, abs=1e-12)

@@ -69,6 +69,20 @@ def mark_compiled(kernel: str) -> None:
         (cache_folder() / f"{kernel}.ready").touch()
 
 
+def lost_seconds(kernel: str) -> float:
+    """Return how long earlier programs have worked without the kernel of this name."""
+    try:
+        return sum(map(float, (cache_folder() / f"{kernel}.lost").read_bytes().split()))
+    except (OSError, ValueError):
+        return 0.0
+
+
+def add_lost_seconds(kernel: str, seconds: float) -> None:
+    """Add this program's share to `lost_seconds`."""
+    with suppress(OSError), (cache_folder() / f"{kernel}.lost").open("ab") as file:
+        file.write(b"%.1f\n" % seconds)
+
+
 def _roots() -> Iterator[Path]:
     """Yield the places to try, best first. All are private, as numba runs what it finds there."""
     from platformdirs import user_cache_path

@@ -40,13 +40,7 @@ def kernel_name(request: Request) -> str:
     method, (m, n), count = request.method, request.D.shape[:2], len(request.Y)
     if method.search == "auto":
         return "auto"
-    simple = (
-        not (request.single or request.positive or len(request.fixed))
-        and (method.selection, method.value("picks", 1), request.dim) == ("correlation", 1, 1)
-        and request.sample_weight is None
-        and request.block_of is None
-        and request.D.size <= _GRAM_ATOMS**2  # the tables hold two more copies of the dictionary
-    )
+    simple = request.simple_batch and request.sample_weight is None
     if not method.robust:  # the Gram matrix costs as much as n / 4 signals
         affordable = n <= min(_GRAM_ATOMS, 4 * count)
         return "gram" if simple and method.scale == "rms" and affordable else "pursuit"
@@ -174,12 +168,7 @@ class _TableCoder:
         rest = _run(request, request.D, Y, None, bounds[undone], own := np.empty(Y.shape))[0]
         if weights is not None:
             weights[undone] = own
-        places = np.repeat(np.cumsum(chunk.counts[:, 0])[undone], rest.counts[:, 0])
-        chunk.counts[undone], chunk.sizes[undone] = rest.counts, rest.sizes
-        return chunk._replace(
-            indices=np.insert(chunk.indices, places, rest.indices),
-            values=np.insert(chunk.values, places, rest.values),
-        )
+        return chunk.completed(undone, rest)
 
 
 def coder(request: Request) -> Coder:

@@ -10,6 +10,7 @@ import numpy as np
 from robomp_lab.core.aliases import Floats, Progress
 from robomp_lab.core.compiled import driver as compiled
 from robomp_lab.core.reference import driver as readable
+from robomp_lab.core.reference import plain_batch
 from robomp_lab.core.reference.doubts import Doubts
 from robomp_lab.core.reference.opinions import second_opinions
 from robomp_lab.core.reference.system import System
@@ -38,7 +39,7 @@ def _run(gate: Gate, request: Request) -> Fit:
         return readable.solve(request)
     if gate(request):
         return compiled.solve(request)
-    with losing_time(request):
+    with losing_time(compiled.kernel_name(request)):
         return readable.solve(request)
 
 
@@ -75,18 +76,24 @@ def _reviewed(request: Request, steps: Iterator[Step]) -> Iterator[Step]:
         yield last
 
 
-class _CoderMeanwhile(readable.Coder):
-    """The readable coder, where a kernel would have served."""
+class _CoderMeanwhile:
+    """A readable coder, where the kernel `name` would have served."""
+
+    def __init__(self, coder: Coder, name: str) -> None:
+        self.coder, self.name = coder, name
+        self.chunk_size, self.threaded = coder.chunk_size, coder.threaded
 
     def __call__(self, start: int, stop: int, weights: Floats | None) -> Chunk:
-        with losing_time(self.request):
-            return super().__call__(start, stop, weights)
+        with losing_time(self.name):
+            return self.coder(start, stop, weights)
 
 
 def _coder(gate: Gate, request: Request) -> Coder:
-    if not compiled.supports(request):
-        return readable.Coder(request)
-    return compiled.coder(request) if gate(request) else _CoderMeanwhile(request)
+    supported = compiled.supports(request)
+    if supported and gate(request):
+        return compiled.coder(request)
+    coder = plain_batch.Coder(request) if plain_batch.suits(request) else readable.Coder(request)
+    return _CoderMeanwhile(coder, compiled.kernel_name(request)) if supported else coder
 
 
 def encode(

@@ -9,9 +9,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from robomp_lab.core.compiled.jit import disabled
 from robomp_lab.core.constants import LANES
 
 
@@ -43,19 +42,21 @@ def _advance(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _counting(step: int) -> Any:
-    if disabled():
-        return lambda low, high: range(low, high, step) if step > 0 else range(low, high)[::step]
+    def loop(low: int, high: int) -> range:  # for code that runs uncompiled
+        return range(low, high, step) if step > 0 else range(low, high)[::step]
 
-    def loop(_: Any, low: Any, high: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            low, high = args
-            first, stop = (low, high) if step > 0 else (builder.sub(high, high.type(1)), low)
-            position = cgutils.alloca_once_value(builder, first)
-            return cgutils.make_anonymous_struct(builder, [position, stop])
+    @type_callable(loop)
+    def _type(context: Any) -> Any:
+        return lambda low, high: _Loop(step)(types.intp, types.intp)
 
-        return _Loop(step)(types.intp, types.intp), emit
+    @lower_builtin(loop, types.intp, types.intp)
+    def _emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        low, high = args
+        first, stop = (low, high) if step > 0 else (builder.sub(high, high.type(1)), low)
+        position = cgutils.alloca_once_value(builder, first)
+        return cgutils.make_anonymous_struct(builder, [position, stop])
 
-    return intrinsic(loop)
+    return loop
 
 
 # Each covers low <= i < high, with low at least 0.
