@@ -1,11 +1,13 @@
 """Search one segment: learn the signal, find the damage, fill it, and go round again.
 
 Each pass fits a richer model to a cleaner estimate, and learns how common and how large the damage
-is. So an undamaged recording is soon judged sceptically, and a crackling one keenly. Where two
-passes agree on little damage, the richest model comes next, and if it agrees too that is all.
+is. So an undamaged recording is soon judged sceptically, and a crackling one keenly. Once a pass
+adds nothing to rare damage, the richest model comes next, and if it adds nothing too that is all.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -22,7 +24,7 @@ from robomp_lab.signals.search import Odds
 ORDERS = (2, 4, 12, 32, 32)  # a rich model would learn the damage before that is found
 LONG = 2**14  # samples: in fewer, the passes take no time worth saving
 RARE = 0.005  # of the samples: so little damage cannot mislead a model
-ALIKE = 0.05  # of the damage: passes that differ by no more agree
+NEW = 0.05  # of the damage: a pass that adds no more only confirms the last
 SAMPLES_PER_LAG = 12  # at least, in a short recording
 QUIETEST = 1e-4  # of the signal's size: the smallest innovation worth believing in
 RANGE = 1e4  # sizes of the signal, at most, to its highest peak
@@ -50,7 +52,13 @@ class _Segment:
     damaged: Array
     variance: Floats
 
-    def reverse(self) -> None:
+    @contextmanager
+    def backwards(self) -> Iterator[None]:
+        self._reverse()
+        yield
+        self._reverse()
+
+    def _reverse(self) -> None:
         for field in fields(self):
             setattr(self, field.name, getattr(self, field.name)[::-1].copy())
 
@@ -150,25 +158,24 @@ def _passes(
     odds = Odds(*FIRST_PRICES, size, repeating, 2 * max_run + max(ORDERS))
     keenness = SENSITIVITY * math.log(sensitivity or 1)
     # The first samples have no prediction, so passes run each way in turn, and the last forwards.
-    agreed = False
-    for number, order in enumerate(ORDERS):
-        if number:
-            segment.reverse()
-        before, skipping = segment.damaged, agreed and number == 2
-        order = min(ORDERS[-1] if skipping else order, int(usable.sum()) // SAMPLES_PER_LAG)
+    calm = False
+    for number, usual in enumerate(ORDERS):
+        before, finishing = segment.damaged, calm and number > 1
+        order = min(ORDERS[-1] if finishing else usual, int(usable.sum()) // SAMPLES_PER_LAG)
         odds = odds._replace(opening=max(odds.opening - keenness, 0.0))
-        models = _pass(segment, order, odds, floor)
+        with segment.backwards() if number % 2 and not finishing else nullcontext():
+            models = _pass(segment, order, odds, floor)
         odds = _learned(segment, odds, size)
-        agreed = sensitivity > 0 and _agree(before, segment.damaged)
-        if skipping and agreed:
+        calm = sensitivity > 0 and _adds_little(before, segment.damaged)
+        if finishing and calm:
             break
     return segment, models
 
 
-def _agree(before: Array, after: Array) -> bool:
-    """Say whether two passes over a long segment mark much the same few samples."""
-    count, changed = np.count_nonzero(after), np.count_nonzero(before != after)
-    return bool(len(after) >= LONG and count < RARE * len(after) and changed <= ALIKE * count)
+def _adds_little(before: Array, after: Array) -> bool:
+    """Say whether a pass over a long segment found rare damage, and hardly any that is new."""
+    count, new = np.count_nonzero(after), np.count_nonzero(after & ~before)
+    return bool(len(after) >= LONG and count < RARE * len(after) and new <= NEW * count)
 
 
 def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> Floats:

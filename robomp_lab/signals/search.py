@@ -21,8 +21,8 @@ from robomp_lab.signals.autoregression import BLOCK
 #: What is known of a sample beforehand. A repeat equals the one before, where that is unusual.
 UNKNOWN, MISSING, SOUND, REPEAT = range(4)
 
-_DEGREES = 5.0  # of the innovations' Student's t: real signals have heavy tails
-_DAMAGE_DEGREES = 4.0  # the same for what damage adds
+_DEGREES = 5  # of the innovations' Student's t: real signals have heavy tails
+_DAMAGE_DEGREES = 4  # the same for what damage adds
 _MEMORY = 0.6  # per sample, of the recent variance: a few samples, as long as a sharp onset
 _LEVEL_SHARE, _RECENT_SHARE = 0.4, 0.5  # of a variance; Student's t spreads wider than its scale
 _SURPRISE = 1.5  # deviations: to save time, no run opens where two samples are predicted better
@@ -117,9 +117,9 @@ def find_damage(left: Floats, known: Array, models: Floats, level: Floats, odds:
 
 
 @inlined
-def _student(error: float, variance: float, degrees: float) -> float:
-    tail = math.log(1 + error**2 / (degrees * variance))
-    return (math.log(variance) + (degrees + 1) * tail) / 2
+def _student(error: float, variance: float, degrees: int) -> float:
+    tail = 1 + error**2 / (degrees * variance)
+    return math.log(variance * tail ** (degrees + 1)) / 2  # one logarithm, as they take most time
 
 
 @inlined

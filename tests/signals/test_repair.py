@@ -242,7 +242,8 @@ def test_docstring_example():
 )
 def test_passes_are_skipped_only_while_they_agree_on_rare_damage(monkeypatch, every, faint, orders):
     t, seen, one_pass = np.arange(20_000), [], mending._pass
-    x = sum(np.sin(pace * t) for pace in (0.2, 0.5, 0.9, 1.4, 1.9, 2.5)) + noise(0.003, n=len(t))
+    hum = sum(np.sin(pace * t) for pace in (0.5, 0.9, 1.4, 1.9, 2.5))  # it hides the faint damage
+    x = 10 * np.sin(t / 20) + 0.1 * hum + noise(0.003, n=len(t))
     places = np.random.default_rng(0).choice(len(t), 2 * len(t) // every, replace=False)
     y = x + 30.0 * np.isin(t, places[::2]) + faint * np.isin(t, places[1::2])
     monkeypatch.setattr(mending, "_pass", lambda *args: seen.append(args[1]) or one_pass(*args))
