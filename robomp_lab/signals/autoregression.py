@@ -16,7 +16,7 @@ from robomp_lab.core.runtime.repayment import once_chosen
 
 BLOCK = 128  # samples that share a model
 _REACHES = (2, 32)  # blocks on either side to learn from: speech needs few, an ECG many
-_SLAB = 8  # blocks whose regressors are formed at a time, so that they stay in the cache
+_SLAB = 256  # rows of regressors that are formed at a time, so that they stay in the cache
 _PRICE = 2.5  # of a coefficient, in variances: a little above the 2 of AIC, for heavy tails
 _TAPER = np.hanning(11)[1:-1] / 5  # a local variance's window: about the sharp part of a heartbeat
 _WIDER = 0.1  # the weight of the wider mean in a local variance
@@ -46,9 +46,9 @@ def fit(x: Floats, weight: Floats, variance: Floats, order: int) -> Floats:
         np.add.reduceat((root > 0) & (np.arange(len(x)) >= order), starts),
     )
     grams = np.empty((n_blocks, order + 2, order + 2))
-    for block in range(0, n_blocks, _SLAB):
-        slab = _regressors(x, root, order, block, min(_SLAB, n_blocks - block))
-        np.matmul(slab, slab.transpose(0, 2, 1), out=grams[block : block + _SLAB])
+    for block in range(0, n_blocks, step := _SLAB // (order + 2)):
+        slab = _regressors(x, root, order, block, min(step, n_blocks - block))
+        np.matmul(slab, slab.transpose(0, 2, 1), out=grams[block : block + step])
     expected = np.add.reduceat(weight * variance, starts) / counts.clip(1)
     total_counts, energies = np.append(0, counts).cumsum(), np.einsum("bii->i", grams) / n_blocks
 

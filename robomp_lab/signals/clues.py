@@ -29,7 +29,7 @@ def usual_distance(distance: Floats) -> float:
 
     The tails of a peak without noise have none: they fall through every scale.
     """
-    low, high = (typical(distance, level).item() for level in (0.4, 0.8))
+    low, high = typical(distance, np.array([0.4, 0.8])).tolist()
     return high if 0 < high / _ONE_SCALE < low else np.inf
 
 

@@ -48,8 +48,7 @@ def confirmed(x: Floats, findings: Findings, settings: Settings) -> Array:
     if not len(runs := runs_of(findings.suspected)):
         return findings.suspected
     mended = np.where(findings.suspected | np.isnan(x), findings.estimate, x)
-    recorded = standardised(np.where(np.isnan(x), mended, x), like=mended)[0]
-    mended = standardised(mended)[0]
+    recorded, mended = standardised(np.array([np.where(np.isnan(x), mended, x), mended]), mended)[0]
     if settings.cautious:
         real = habitual(runs, recorded, mended) | recurring(runs, recorded, mended)
         findings = findings._replace(believed=findings.believed | flags_of(runs[real], len(x)))
@@ -106,7 +105,8 @@ def _out_of_range(x: Floats, believed: Array) -> Floats:
 
     Light that often leaps up is no precedent for a leap below darkness.
     """
-    low, middle, high = (summary(x[believed]) for summary in (np.min, quantile, np.max))
+    usual = x[believed]
+    low, middle, high = usual.min(), quantile(usual), usual.max()
     return np.maximum(low - FAR * (middle - low) - x, x - high - FAR * (high - middle))
 
 

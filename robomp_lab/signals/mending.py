@@ -30,7 +30,6 @@ QUIETEST = 1e-4  # of the signal's size: the smallest innovation worth believing
 RANGE = 1e4  # sizes of the signal, at most, to its highest peak
 REACH = 384  # samples into a gap that the model fills; it knows nothing of those further in
 LEVEL_WINDOW = 65  # samples: long enough for its median to pass over a burst
-FIT_POWER = 0.5  # of the inverse variance: at 1, the model would learn the calm stretches alone
 PULL = 1e-3  # towards the last estimate, over the signal's variance
 FIRST_PRICES = 5.0, 0.2, 0.5  # to open, extend and close a run; low, to keep damage from models
 FIRST_SIZE = 3.0  # of damage, in the signal's deviations, until some is found
@@ -182,7 +181,8 @@ def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> Floats:
     """Fit the models to the estimate, search for the damage afresh, and fill that."""
     y, judged = segment.y, np.arange(len(segment.y)) >= order
     sound = segment.usable & ~segment.damaged
-    weight = segment.variance**-FIT_POWER
+    # By the inverse variance itself, the model would learn the calm stretches alone.
+    weight = 1 / np.sqrt(segment.variance)
     models = autoregression.fit(segment.estimate, sound * weight, segment.variance, order)
     left = autoregression.innovations(segment.estimate, models)
     variance = autoregression.local_variance(left, sound & judged, floor)

@@ -15,8 +15,9 @@ def period_of(x: Floats) -> tuple[int, float]:
     """
     known = ~np.isnan(x)
     centred = np.where(known, x - np.mean(x[known]), 0) if known.any() else np.zeros(len(x))
-    size = next_fast_len(2 * len(x))
-    products = irfft(np.abs(rfft(centred, size)) ** 2, size)[: len(x) // 2 + 1]
+    size = next_fast_len(len(x) + len(x) // 2 + 1, real=True)  # so that no lag wraps round
+    spectrum = rfft(centred, size)
+    products = irfft(spectrum * spectrum.conj(), size)[: len(x) // 2 + 1]
     if not products[0] > 0:
         return 1, 0.0
     # White noise has a correlation of 0, however far below that the first lags go.

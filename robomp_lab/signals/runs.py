@@ -7,7 +7,8 @@ from robomp_lab.core.aliases import Array, Floats, Indices
 
 def runs_of(flags: Array) -> Indices:
     """Return the start and stop of each run of true `flags`, shape (n_runs, 2)."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate(([False], flags, [False]))
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def flags_of(runs: Indices, n: int) -> Array:

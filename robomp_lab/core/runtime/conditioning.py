@@ -270,7 +270,7 @@ def residuals(request: Request, coef: Array) -> Array:
     return request.Y - (request.D @ coef.T).T
 
 
-def typical(size: Floats, level: float = 0.5) -> Floats:
+def typical(size: Floats, level: float | Floats = 0.5) -> Floats:
     """Return a quantile of the last axis, past its zeros: [0, 0, 1, 5, 9] gives [5] at 0.5."""
     return _nonzero_quantiles(np.sort(size), level)
 
