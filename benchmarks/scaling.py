@@ -20,10 +20,10 @@ from robomp_lab.data.photos import load_photo
 DCT = dictionaries.dct2()
 
 
-def batch_job(method, count):
+def batch_job(method, count, D=DCT):
     """Return a function that codes `count` signals with 8 atoms each."""
     Y = np.random.default_rng(0).standard_t(3, (count, 64))
-    return lambda n_threads=2: rl.encode(DCT, Y, method, 8, irls_tol=1e-2, n_threads=n_threads)
+    return lambda n_threads=2: rl.encode(D, Y, method, 8, irls_tol=1e-2, n_threads=n_threads)
 
 
 def photo_job(method, shape):
@@ -68,6 +68,7 @@ def threads():
         "`encode`, `omp`, 100,000 signals": batch_job("omp", 100_000),
         "`encode`, `tukey`, 10,000 signals": batch_job("tukey", 10_000),
         "`encode`, `auto`, 1,000 signals": batch_job("auto", 1000),
+        "the same on random atoms": batch_job("auto", 1000, dictionaries.gaussian(64, 256, seed=0)),
         "`denoise`, `omp`, 640 x 640": photo_job("omp", (640, 640)),
         "`denoise`, defaults, 640 x 640": photo_job("auto", (640, 640)),
     }

@@ -30,7 +30,8 @@ def run(args: argparse.Namespace) -> None:
     from robomp_lab.imaging import denoise
     from robomp_lab.signals import repair
 
-    repair(np.sin(np.arange(500) / 9) + 4 * (np.arange(500) == 100))
+    t = np.arange(20_000)  # a long recording has a kernel more
+    repair(np.sin(t / 9) + 4 * (t == 100))
     image = np.tile(np.linspace(50.0, 200.0, 32), (32, 1))
     image[3::5, 2::7] = 255
     for method in ("auto", "omp", "tukey"):

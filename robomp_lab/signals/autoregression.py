@@ -110,12 +110,15 @@ def _solve(
         # every order.
         for j in up(0, last + 1):
             ridge = _RIDGE * (factor[j, j] + energies[j]) + _SMALLEST
-            for i in up(j, last + 1):
-                left = factor[i, j]
-                for k in up(0, j):
-                    left -= factor[i, k] * factor[j, k]
-                factor[i, j] = left / factor[j, j] if i > j else math.sqrt(max(left, 0.0) + ridge)
-        gains, price = factor[last], _PRICE * factor[last, last] ** 2 / max(counts[w] - last, 1)
+            row = factor[j, j:]
+            for k in up(0, j):
+                share, above = factor[k, j], factor[k, j:]
+                for i in range(len(row)):
+                    row[i] -= share * above[i]
+            pivot = row[0] = math.sqrt(max(row[0], 0.0) + ridge)
+            for i in range(1, len(row)):
+                row[i] /= pivot
+        gains, price = factor[:, last], _PRICE * factor[last, last] ** 2 / max(counts[w] - last, 1)
         worth, most = 0.0, -np.inf
         for j in up(0, min(last, counts[w] // 4 + 1)):
             worth += gains[j] ** 2 - price
@@ -124,7 +127,7 @@ def _solve(
         for j in down(0, sizes[w]):
             models[w, j] = gains[j] / factor[j, j]
             for k in up(0, j):
-                gains[k] -= models[w, j] * factor[j, k]
+                gains[k] -= models[w, j] * factor[k, j]
 
 
 @_kernel

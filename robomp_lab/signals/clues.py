@@ -8,8 +8,6 @@ from robomp_lab.core.runtime.conditioning import typical
 from robomp_lab.signals.ranks import quantile
 from robomp_lab.signals.runs import flags_of, largest_in, lengths, runs_of
 
-# A Hampel filter for a first guess that errs towards damage.
-_CENTRE_WINDOW, _SPREAD_WINDOW, _CUT_OFF = 21, 41, 6.0
 _ONE_SCALE = 1e3  # sizes that differ by less are of one scale
 _NEARBY = 32  # samples on either side among which repeats are counted
 _STILL = 1e-3  # of the signal's size: near silence counts as repeats too
@@ -88,12 +86,6 @@ def repeats(y: Floats, silent: Array, step: float, max_run: int) -> Array:
         around = y[max(start[i] - 4 * _NEARBY, 0) : stop[i] + 4 * _NEARBY]
         stuck[i] = np.count_nonzero(around == y[start[i]]) - length[i] < _USUAL * len(around)
     return flags_of(runs[stuck], len(y))
-
-
-def suspects(y: Floats, step: float) -> Array:
-    """Mark what a Hampel filter would, to keep it from the first model."""
-    distance = np.abs(y - median_filter(y, _CENTRE_WINDOW, mode="mirror"))
-    return distance > _CUT_OFF * median_filter(distance, _SPREAD_WINDOW, mode="mirror") + 3 * step
 
 
 def trifles(excess: Floats, damaged: Array, smallest: float) -> Array:

@@ -12,11 +12,12 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter, minimum_filter1d
+from scipy.ndimage import minimum_filter1d
 
 from robomp_lab.core.aliases import Array, Floats
 from robomp_lab.core.runtime.conditioning import WILD
 from robomp_lab.signals import autoregression, clues, search
+from robomp_lab.signals.medians import running_median, suspects
 from robomp_lab.signals.ranks import quantile
 from robomp_lab.signals.runs import across, longer_than, runs_of
 from robomp_lab.signals.search import Odds
@@ -145,7 +146,7 @@ def _passes(
     """Return the segment after all the passes, and the last models."""
     floor = max(step**2 / 12, QUIETEST**2)
     damaged = np.isin(known, (search.MISSING, search.REPEAT)) | (
-        clues.suspects(y, step) & (known != search.SOUND)
+        suspects(y, step) & (known != search.SOUND)
     )
     estimate = across(y, damaged)
     variance = autoregression.local_variance(np.gradient(estimate), usable & ~damaged, floor)
@@ -186,7 +187,7 @@ def _pass(segment: _Segment, order: int, odds: Odds, floor: float) -> Floats:
     models = autoregression.fit(segment.estimate, sound * weight, segment.variance, order)
     left = autoregression.innovations(segment.estimate, models)
     variance = autoregression.local_variance(left, sound & judged, floor)
-    level = median_filter(variance[::4], LEVEL_WINDOW // 4 + 1, mode="mirror").repeat(4)
+    level = running_median(variance[::4], LEVEL_WINDOW // 4 + 1).repeat(4)
     found = (segment.known == search.MISSING) & judged
     if (segment.known == search.UNKNOWN).any():
         left = autoregression.innovations(np.where(judged, y, segment.estimate), models)

@@ -17,7 +17,7 @@ from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima.model import ARIMA
 
 import robomp_lab as rl
-from robomp_lab.signals import autoregression, channel, mending, ranks, repairing
+from robomp_lab.signals import autoregression, channel, medians, mending, ranks, repairing
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 T = np.arange(3000.0)
@@ -256,3 +256,9 @@ def test_quantiles_are_numpys(x, level):
     for method, rounding in {"linear": float, "lower": math.floor, "nearest": round}.items():
         expected = np.quantile(x, level, method=method)
         assert ranks.quantile(x, level, rounding) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(("n", "window"), [(8192, 17), (9001, 21), (12_000, 41)])
+def test_running_medians_are_scipys(n, window):
+    x = np.resize(REAL["membrane"], n).round(2)  # with many ties
+    assert (medians.running_median(x, window) == median_filter(x, window, mode="mirror")).all()
