@@ -20,10 +20,10 @@ from robomp_lab.data.photos import load_photo
 DCT = dictionaries.dct2()
 
 
-def batch_job(method, count, D=DCT):
+def batch_job(method, count):
     """Return a function that codes `count` signals with 8 atoms each."""
     Y = np.random.default_rng(0).standard_t(3, (count, 64))
-    return lambda n_threads=2: rl.encode(D, Y, method, 8, irls_tol=1e-2, n_threads=n_threads)
+    return lambda n_threads=2: rl.encode(DCT, Y, method, 8, irls_tol=1e-2, n_threads=n_threads)
 
 
 def photo_job(method, shape):
@@ -37,11 +37,11 @@ def photo_job(method, shape):
     return lambda n_threads=2: rl.denoise(image, method, n_threads=n_threads)
 
 
-def dictionary_job(method, shape):
-    """Return a function that codes 8 signals with 10 atoms of a large dictionary."""
+def dictionary_job(method, shape, count=8):
+    """Return a function that codes `count` signals with 10 atoms of a random dictionary."""
     rng = np.random.default_rng(0)
     D = rng.standard_normal(shape)
-    Y = rng.normal(size=(8, 10)) @ D[:, :10].T + rng.standard_t(2, (8, shape[0])) / 10
+    Y = rng.normal(size=(count, 10)) @ D[:, :10].T + rng.standard_t(2, (count, shape[0])) / 10
     return lambda n_threads=2: rl.encode(D, Y, method, 10, n_threads=n_threads)
 
 
@@ -68,7 +68,7 @@ def threads():
         "`encode`, `omp`, 100,000 signals": batch_job("omp", 100_000),
         "`encode`, `tukey`, 10,000 signals": batch_job("tukey", 10_000),
         "`encode`, `auto`, 1,000 signals": batch_job("auto", 1000),
-        "the same on random atoms": batch_job("auto", 1000, dictionaries.gaussian(64, 256, seed=0)),
+        "the same on random atoms": dictionary_job("auto", (100, 500), 1000),
         "`denoise`, `omp`, 640 x 640": photo_job("omp", (640, 640)),
         "`denoise`, defaults, 640 x 640": photo_job("auto", (640, 640)),
     }
