@@ -14,7 +14,7 @@ from robomp_lab.experiments.experiment import Scores
 
 FORMAT, VERSION = "robomp-lab sweep store", 1
 #: Raised whenever `auto` comes to give other answers. A trial that names none has the first.
-AUTO = 3
+AUTO = 4
 
 
 class Store:

@@ -41,10 +41,8 @@ def fit(x: Floats, weight: Floats, variance: Floats, order: int) -> Floats:
     ndarray of shape (n_blocks, order + 1)
     """
     root, starts = np.sqrt(weight), np.arange(0, len(x), BLOCK)
-    n_blocks, counts = (
-        len(starts),
-        np.add.reduceat((root > 0) & (np.arange(len(x)) >= order), starts),
-    )
+    n_blocks = len(starts)
+    counts = np.add.reduceat((root > 0) & (np.arange(len(x)) >= order), starts)
     grams = np.empty((n_blocks, order + 2, order + 2))
     for block in range(0, n_blocks, step := _SLAB // (order + 2)):
         slab = _regressors(x, root, order, block, min(step, n_blocks - block))

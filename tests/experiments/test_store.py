@@ -76,12 +76,12 @@ def test_other_files_and_versions_are_refused(store):
     assert store.read_bytes() == b"\xff my thesis"
 
 
-@pytest.mark.parametrize("mark", ["", ', "auto": 2'])
+@pytest.mark.parametrize("mark", ["", ', "auto": 2', ', "auto": 3'])
 def test_trials_of_an_older_auto_open_whole_and_are_not_mixed_in_silence(tmp_path, recwarn, mark):
     path, sweep = tmp_path / "auto.jsonl", replace(SWEEP, methods=["auto"], trials=2)
     first = run(sweep, store=path).table()
     run(replace(sweep, trials=3), store=path)
-    path.write_text("\n".join(path.read_text().replace(', "auto": 3', mark).split("\n")[:5]))
+    path.write_text("\n".join(path.read_text().replace(', "auto": 4', mark).split("\n")[:5]))
     pd.testing.assert_frame_equal(run(sweep, store=path).table(), first)
     assert not recwarn
     for _ in range(2):  # as they are mixed, and whenever the mixture is read
