@@ -6,11 +6,12 @@ from robomp_lab.core.aliases import Floats
 from robomp_lab.core.compiled.components import sign
 from robomp_lab.core.compiled.jit import helper, inlined
 from robomp_lab.core.compiled.llvm.loops import fours, lanes, up
-from robomp_lab.core.compiled.llvm.simd import fma, load, multiply, splat, store
+from robomp_lab.core.compiled.llvm.simd import WIDE, fma, load, multiply, splat, store
 from robomp_lab.core.compiled.workspace import Fitter, Picker
 from robomp_lab.core.constants import LANES
 
 _ROWS = 16  # as many streams as the prefetcher follows in a dictionary too large for the cache
+_SPAN = 2 * LANES if WIDE else LANES  # atoms at a time, whose four sums must fit the registers
 
 
 @helper
@@ -51,16 +52,16 @@ def four_products(
 ) -> None:
     """Put ``x @ D`` in `out` for four signals, reading the dictionary once."""
     (a, b, c, d), (m, n) = xs, D.shape
-    whole = n - n % (2 * LANES)
+    whole = n - n % _SPAN
     for out in outs:
         for j in lanes(0, len(out)):
             store(out, j, splat(0.0))
     block = m if D.size <= 2**16 else _ROWS
     for first in range(0, m, block):
         stop = min(first + block, m)
-        for pair in up(0, whole // (2 * LANES)):
-            j = 2 * LANES * pair
-            k = j + LANES
+        for span in up(0, whole // _SPAN):
+            j = _SPAN * span
+            k = j + _SPAN - LANES  # where that is j, the compiler drops the repeated work
             a0, b0, c0, d0 = load(outs[0], j), load(outs[1], j), load(outs[2], j), load(outs[3], j)
             a1, b1, c1, d1 = load(outs[0], k), load(outs[1], k), load(outs[2], k), load(outs[3], k)
             for i in up(first, stop):

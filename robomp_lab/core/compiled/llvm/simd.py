@@ -10,7 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import config, extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import models, register_model
 
 from robomp_lab.core.constants import LANES
@@ -19,6 +19,10 @@ intrinsic: Any = extending.intrinsic  # callers omit the first argument, unknown
 
 #: The type of such a value, for annotations.
 Lanes = Any
+
+_FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]
+#: Whether a register holds all the lanes. If not, there is room for only eight such values.
+WIDE = "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES)
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)

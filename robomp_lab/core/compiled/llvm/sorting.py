@@ -8,7 +8,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from robomp_lab.core.aliases import Floats, Indices
 from robomp_lab.core.compiled.jit import inlined
@@ -18,6 +20,7 @@ from robomp_lab.core.constants import LANES
 
 _BLOCK = LANES  # values in each lane, since signals are padded to a multiple of this
 _SPAN = _BLOCK * LANES
+_PART = ir.VectorType(ir.DoubleType(), LANES if simd.WIDE else LANES // 2)  # the lanes at a time
 
 
 @cache
@@ -40,12 +43,15 @@ def _in_registers(pairs: Indices) -> Any:
         starts = [builder.extract_value(args[1], i) for i in range(len(signature.args[1]))]
         places = [builder.add(at, at.type(i)) for at in starts for i in range(0, _SPAN, LANES)]
         pointers = [simd.pointer(context, builder, signature, (args[0], at)) for at in places]
-        values = [builder.load(pointer, align=8) for pointer in pointers]
-        for i, j in pairs.tolist():
-            both = builder, values[i], values[j]
-            values[i], values[j] = simd.minima(*both), simd.maxima(*both)
-        for value, pointer in zip(values, pointers, strict=True):
-            builder.store(value, pointer, align=8)
+        pointers = [builder.bitcast(pointer, _PART.as_pointer()) for pointer in pointers]
+        with cgutils.for_range(builder, starts[0].type(LANES // _PART.count)) as loop:
+            parts = [builder.gep(pointer, [loop.index]) for pointer in pointers]
+            values = [builder.load(part, align=8) for part in parts]
+            for i, j in pairs.tolist():
+                both = builder, values[i], values[j]
+                values[i], values[j] = simd.minima(*both), simd.maxima(*both)
+            for value, part in zip(values, parts, strict=True):
+                builder.store(value, part, align=8)
 
     return simd.intrinsic(lambda _, array, starts: (types.void(array, starts), emit))
 
