@@ -31,6 +31,8 @@ from robomp_lab.core.compiled.scales import weigh
 from robomp_lab.core.compiled.workspace import Weighting, aligned, padded
 from robomp_lab.core.constants import LANES, MAD_TO_SIGMA, RIDGE
 
+_Tile = tuple[Lanes, Lanes, Lanes, Lanes]  # four samples
+
 
 class Abreast(NamedTuple):
     """The signals in the lanes. Most arrays are as in `workspace.Fitter`.
@@ -62,20 +64,28 @@ class Abreast(NamedTuple):
 
 def allocate(m: int, capacity: int) -> Abreast:
     """Allocate for signals of `m` samples, and up to `capacity` atoms."""
-    by_sample = aligned(4 + capacity, padded(m) * LANES)
+    length = padded(m) * LANES
+    # A spare tile keeps rows of a round length from all meeting in one set of the cache.
+    by_sample = aligned(4 + capacity, length + 4 * LANES)
     square, by_pick = aligned(2, capacity + 1, capacity * LANES), aligned(3, capacity * LANES)
-    arrays = *by_sample[:4], by_sample[4:], *square, *by_pick, *aligned(3, LANES)
+    arrays = *by_sample[:4, :length], by_sample[4:], *square, *by_pick, *aligned(3, LANES)
     return Abreast(m, network(padded(m) // LANES), *arrays)
 
 
 @inlined
-def _dot(a: Floats, b: Floats) -> Lanes:
-    s0 = s1 = s2 = s3 = splat(0.0)  # four sums, so that none waits for its last addition
-    for i in tiles(0, len(a)):
-        j, k, last = i + LANES, i + 2 * LANES, i + 3 * LANES
-        s0, s1 = fma(load(a, i), load(b, i), s0), fma(load(a, j), load(b, j), s1)
-        s2, s3 = fma(load(a, k), load(b, k), s2), fma(load(a, last), load(b, last), s3)
-    return add(add(s0, s1), add(s2, s3))
+def _products(a: Floats, b: Floats, i: int) -> _Tile:
+    j, k, last = i + LANES, i + 2 * LANES, i + 3 * LANES
+    first, second = multiply(load(a, i), load(b, i)), multiply(load(a, j), load(b, j))
+    return first, second, multiply(load(a, k), load(b, k)), multiply(load(a, last), load(b, last))
+
+
+@inlined
+def _add_dot(tile: _Tile, row: Floats, i: int, sums: Floats, at: int) -> None:
+    """Add the product with the row's tile at `i` to a sum, which the first tile starts."""
+    value = load(sums, at) if i else splat(0.0)
+    for j in range(4):
+        value = fma(tile[j], load(row, i + j * LANES), value)
+    store(sums, at, value)
 
 
 @inlined
@@ -143,13 +153,13 @@ def _to_atoms(group: Abreast, k: int, z: Floats) -> Lanes:
 @helper
 def correct(group: Abreast, k: int) -> None:
     """Add to `z` what weighted least squares does, by the elimination of `fitting.correction`."""
-    normal, step, weighted = group.normal, group.step, group.scratch
-    for a in up(0, k):
-        for i in lanes(0, len(weighted)):
-            store(weighted, i, multiply(load(group.weights, i), load(group.basis, (a, i))))
-        store(step, a * LANES, _dot(weighted, group.residual))
-        for b in up(0, a + 1):
-            store(normal, (a, b * LANES), _dot(weighted, group.basis[b]))
+    normal, step = group.normal, group.step
+    for i in tiles(0, len(group.weights)):  # outermost, so that each tile is fetched only once
+        for a in up(0, k):
+            weighted = _products(group.weights, group.basis[a], i)
+            _add_dot(weighted, group.residual, i, step, a * LANES)
+            for b in up(0, a + 1):
+                _add_dot(weighted, group.basis[b], i, normal[a], b * LANES)
     for a in down(0, k):
         at, ridge = a * LANES, splat(RIDGE)
         inverse = divide(splat(1.0), larger(add(load(normal, (a, at)), ridge), ridge))
