@@ -34,3 +34,10 @@ def test_overlapping_holders_restore_the_callers_setting():
 def test_denoising_leaves_the_setting_as_it_was():
     rl.denoise(np.random.default_rng(0).normal(size=(32, 32)))
     assert threads() == {2}
+
+
+def test_a_compiled_batch_keeps_the_cores_for_its_own_threads():
+    D, seen = np.random.default_rng(0).normal(size=(20, 40)), set()
+    rl.encode(D, D.T, "auto", 2, progress=lambda _: seen.update(threads()))
+    assert seen == {1}
+    assert threads() == {2}

@@ -1,12 +1,14 @@
 """Code many signals a chunk at a time, and gather the chunks into one result."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 
 import numpy as np
 
 from robomp_lab.core.aliases import Array, Progress
 from robomp_lab.core.constants import STOP_REASONS
 from robomp_lab.core.results import Chunk, Coder, Codes, freeze
+from robomp_lab.core.runtime.blas import one_blas_thread
 from robomp_lab.core.runtime.chunks import map_chunks, thread_count
 from robomp_lab.core.validation import Request
 
@@ -30,7 +32,8 @@ def encode(
         n_threads=n_threads if coder.threaded else 1,
         progress=progress,
     )
-    indices, values, counts, sizes = _gather(chunks, n_signals, request.D.dtype)
+    with one_blas_thread() if coder.threaded else nullcontext():
+        indices, values, counts, sizes = _gather(chunks, n_signals, request.D.dtype)
     starts = np.zeros(n_signals + 1, np.int32 if len(values) < 2**31 else np.int64)
     np.cumsum(counts[:, 0], out=starts[1:])
     coef = csr_array((values, indices, starts), (n_signals, 4 * n if request.dim == 4 else n))
